@@ -1,0 +1,1 @@
+"""A design becomes a program: number formats, error bounds, exact models and emitters."""

@@ -1,0 +1,6 @@
+"""``python -m residgen``."""
+
+from residgen.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

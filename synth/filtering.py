@@ -1,0 +1,69 @@
+"""The pieces of a residual filter, in real arithmetic."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import lfilter
+
+from synth.arrays import Floats
+
+
+class LowPass:
+    """``((1 - pole) / (1 - pole / q))^order`` along axis 0, keeping its state between calls."""
+
+    def __init__(self, pole: float, order: int) -> None:
+        self._pole = pole
+        self._state: list[Floats | None] = [None] * order
+
+    def __call__(self, values: Floats) -> Floats:
+        for section, state in enumerate(self._state):
+            start = np.zeros((1, *values.shape[1:])) if state is None else state
+            values, self._state[section] = lfilter(
+                [1 - self._pole], [1, -self._pole], values, axis=0, zi=start
+            )
+        return values
+
+
+class Delays:
+    """The current and the last ``depth`` samples, zero before the first call."""
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self._past: Floats | None = None
+
+    def extend(self, values: Floats) -> Floats:
+        """Return ``values`` behind the ``depth`` samples that came before them."""
+        past = np.zeros((self._depth, *values.shape[1:])) if self._past is None else self._past
+        extended = np.concatenate([past, values])
+        self._past = extended[len(values) :]
+        return extended
+
+    def __call__(self, values: Floats) -> list[Floats]:
+        """Return ``values`` delayed by 0, 1, ... ``depth`` samples."""
+        extended = self.extend(values)
+        return [extended[self._depth - lag : len(extended) - lag] for lag in range(self._depth + 1)]
+
+
+class Filter:
+    """``a(q)^-1 N(q) L(q)`` for taps of shape (degree + 1, signals)."""
+
+    def __init__(self, taps: Floats, pole: float) -> None:
+        self._taps = taps
+        self._delays = Delays(len(taps) - 1)
+        self._low_pass = LowPass(pole, len(taps) - 1)
+
+    def __call__(self, deviations: Floats) -> Floats:
+        delayed = self._delays(deviations)
+        products = [values @ tap for values, tap in zip(delayed, self._taps, strict=True)]
+        return self._low_pass(np.sum(products, axis=0))
+
+
+class WindowNorm:
+    """The L2 norm of the last ``window`` samples. Each is summed afresh, so nothing drifts."""
+
+    def __init__(self, window: int) -> None:
+        self._ones = np.ones(window)
+        self._delays = Delays(window - 1)
+
+    def __call__(self, residual: Floats) -> Floats:
+        return np.sqrt(np.convolve(self._delays.extend(residual**2), self._ones, "valid"))

@@ -1,0 +1,1 @@
+"""Jinja2 templates, each named after the file that it makes."""
