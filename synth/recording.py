@@ -21,12 +21,14 @@ class Block:
     starts_run : true for a run's first block; filters are reset there.
     time : (samples,) seconds.
     values : (samples, signals) readings in engineering units.
+    resumes : with ``starts_run``, the run is the rest of one that a gap cut short.
     """
 
     run: str
     starts_run: bool
     time: Floats
     values: Floats
+    resumes: bool = False
 
 
 def by_run(blocks: Iterable[Block]) -> Iterator[Iterator[Block]]:
@@ -46,4 +48,4 @@ def joined(blocks: Iterable[Block]) -> Block:
     parts = list(blocks)
     time = np.concatenate([part.time for part in parts])
     values = np.concatenate([part.values for part in parts])
-    return Block(parts[0].run, parts[0].starts_run, time, values)
+    return Block(parts[0].run, parts[0].starts_run, time, values, parts[0].resumes)
