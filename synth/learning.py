@@ -3,16 +3,55 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 from synth.arrays import Floats
 from synth.attack import AttackSet
+from synth.errors import InputError
+
+_RANGES = {
+    "memory": (100, 1_000_000),
+    "retain": (0.0001, 1),
+    "interval": (1, 1_000_000_000),
+    "shadow": (20, 100_000),
+    "improvement": (0, 0.9),
+    "max_growth": (1, 1000),
+    "guard": (1, 10_000),
+    "backlog": (1, 10_000),
+}
 
 
 @dataclass(frozen=True)
 class LearningSettings:
-    """The spec's ``[retrain]`` table."""
+    """The spec's ``[retrain]`` table. Counts are in samples.
+
+    Attributes
+    ----------
+    memory : the forgetting factor is ``1 - 1 / memory``.
+    retain : the weight that the commissioning data keep for good; the new data have 1.
+    interval : the least number of learnt samples between two solves.
+    shadow : the fresh samples on which a candidate is judged.
+    improvement : the share by which a candidate must lower the residual to be accepted.
+    max_growth : the largest threshold, as a multiple of the commissioned one.
+    guard : the samples before an alarm that are not learnt.
+    backlog : the samples by which the background call may fall behind without loss.
+    """
 
     enabled: bool = False
+    memory: int = 10_000
+    retain: float = 0.02
+    interval: int | Literal["auto"] = "auto"
+    shadow: int | Literal["auto"] = "auto"
+    improvement: float = 0.01
+    max_growth: float = 3.0
+    guard: int | Literal["auto"] = "auto"
+    backlog: int = 16
+
+    def __post_init__(self) -> None:
+        for key, (least, most) in _RANGES.items():
+            value = getattr(self, key)
+            if value != "auto" and not least <= value <= most:
+                raise InputError(f"{key} must be from {least} to {most}, not {value}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +70,7 @@ class LearningProblem:
     step_response : (window, directions, coordinates); the residual after the attack ``alpha``
         starts is ``step_response @ z @ alpha``.
     z : (coordinates,) the commissioned filter.
+    false_alarms_per_year : the rate at which the threshold of a retrained filter aims.
     """
 
     settings: LearningSettings
@@ -41,3 +81,4 @@ class LearningProblem:
     gamma: float
     step_response: Floats
     z: Floats
+    false_alarms_per_year: float = 1.0
