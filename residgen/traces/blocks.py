@@ -1,0 +1,96 @@
+"""A trace of any format as blocks of samples."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, pairwise
+
+from residgen.traces.formats import Source, open_table
+from residgen.traces.options import TraceOptions
+from residgen.traces.rows import RowReader
+from residgen.traces.sampling import Sampler
+from residgen.traces.selection import select
+from residgen.traces.splitting import Splitter, Stretch
+from synth.errors import InputError
+from synth.recording import Block, by_run, joined
+
+log = logging.getLogger(__name__)
+
+BLOCK_SAMPLES = 4096
+DEFAULT_OPTIONS = TraceOptions()
+
+
+def read_blocks(
+    source: Source,
+    signals: Sequence[str],
+    sample_time: float,
+    options: TraceOptions = DEFAULT_OPTIONS,
+) -> Iterator[Block]:
+    """Stream a trace as the device would have sampled it.
+
+    Parameters
+    ----------
+    source : a path, a DataFrame, a mapping of columns, or a (samples, signals) array that is
+        in engineering units already.
+    signals : the names of the blocks' columns.
+    sample_time : seconds.
+
+    Yields
+    ------
+    Block
+        Never empty. The same data gives the same blocks in every format.
+    """
+    table, options = open_table(source, signals, options)
+    reader = RowReader(table, select(table, signals, options), options, sample_time)
+    return sampled(reader, sample_time, options)
+
+
+def sampled(reader: RowReader, sample_time: float, options: TraceOptions) -> Iterator[Block]:
+    """Yield the blocks of a trace that is open already."""
+    if not 0 < sample_time < math.inf:
+        raise InputError(f"the sample time must be a positive number, not {sample_time}.")
+    source, samples = reader.table.source, 0
+    stretches = Splitter(reader, sample_time, options)
+    for run in by_run(_sample(source, stretches, sample_time, options.between_rows == "hold")):
+        for block in _in_equal_blocks(run):
+            samples += len(block.time)
+            yield block
+    if not samples:
+        raise InputError(f"{source}: no sample has a time and a value for every signal.")
+
+
+def _sample(
+    source: str, stretches: Iterable[Stretch], period: float, hold: bool
+) -> Iterator[Block]:
+    sampler = Sampler(period, hold, 0.0, keep_origin=False)
+    starts_run, resumes, between = True, False, 0
+    for stretch, following in pairwise(chain(stretches, [None])):
+        assert stretch is not None
+        if stretch.starts_run:
+            sampler, starts_run, resumes = Sampler(period, hold, 0.0, False), True, False
+        elif stretch.after_split:
+            sampler, starts_run = Sampler(period, hold, sampler.origin, stretch.is_dense), True
+        is_last = following is None or following.starts_run or following.after_split
+        for time, values in sampler.feed(stretch.rows, is_last=is_last):
+            yield Block(stretch.rows.run, starts_run, time, values, starts_run and resumes)
+            starts_run, resumes = False, True
+        between += sampler.between if is_last else 0
+    if between:
+        how = "hold the earlier row" if hold else "are interpolated"
+        log.info("%s: %d samples fall between rows and %s.", source, between, how)
+
+
+def _in_equal_blocks(run: Iterable[Block]) -> Iterator[Block]:
+    """Cut one run at fixed counts: where blocks end shows in the last bits of a trained filter."""
+    held: Block | None = None
+    for block in run:
+        held = joined([held, block]) if held else block
+        while held and len(held.time) >= BLOCK_SAMPLES:
+            time, values = held.time[BLOCK_SAMPLES:], held.values[BLOCK_SAMPLES:]
+            yield replace(held, time=held.time[:BLOCK_SAMPLES], values=held.values[:BLOCK_SAMPLES])
+            held = Block(held.run, False, time, values) if len(time) else None
+    if held:
+        yield held

@@ -1,0 +1,97 @@
+"""The ``[traces]`` options: which column is which signal, and how to read an ambiguous file."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass, field
+from typing import Literal
+
+from synth.errors import InputError
+
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a signal is in a trace: ``signal = scale * column + offset``.
+
+    Attributes
+    ----------
+    column : the column's name; by default the signal's own.
+    scale, offset : the conversion to the model's units.
+    """
+
+    column: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.scale == 0:
+            raise InputError("scale must not be 0: it would erase the signal.")
+
+    @property
+    def converts(self) -> bool:
+        """Whether the scale or the offset changes a value."""
+        return (self.scale, self.offset) != (1, 0)
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """How to read traces. What is left at ``None`` is found in the file.
+
+    Attributes
+    ----------
+    columns : for a signal, the name of its column or a `Column`.
+    time_column : the column of time stamps; ``""`` if there is none and each row is one sample.
+    time_unit : the unit of numeric stamps.
+    run_column : the column that labels runs; ``""`` to ignore a column named "run".
+    separator : the character between cells; ``" "`` stands for any white space.
+    decimal : the decimal mark. The other mark may then group thousands.
+    encoding : the code page of a text file with no byte-order mark, such as ``"cp1251"``.
+    day_first : whether 01/02/2024 is in February.
+    sheet : the worksheet to read.
+    missing : more words or numbers that mark a missing value, such as ``-9999``.
+    non_finite : whether a NaN or an infinity is an error or a missing value.
+    max_gap : the longest step between rows, in seconds, that does not split a run;
+        by default 1.5 sample times.
+    between_rows : how a sample that falls between two rows is found.
+    """
+
+    columns: dict[str, str | Column] = field(default_factory=dict)
+    time_column: str | None = None
+    time_unit: TimeUnit | None = None
+    run_column: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+    sheet: str | None = None
+    missing: tuple[str | float, ...] = ()
+    non_finite: Literal["error", "missing"] = "error"
+    max_gap: float | None = None
+    between_rows: Literal["interpolate", "hold"] = "interpolate"
+
+    def __post_init__(self) -> None:
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise InputError('separator must be one character, such as ";" or "\\t".')
+        if self.max_gap is not None and not self.max_gap > 0:
+            raise InputError(f"max_gap must be a positive number of seconds, not {self.max_gap}.")
+        try:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(
+                f'encoding "{self.encoding}" is unknown. Use a name such as "cp1252" or "utf-8".'
+            ) from None
+
+    def column(self, signal: str) -> Column:
+        """Return a signal's column, with its name filled in."""
+        entry = self.columns.get(signal, signal)
+        if isinstance(entry, str):
+            return Column(entry)
+        return Column(entry.column or signal, entry.scale, entry.offset)
+
+    @property
+    def scales_own_names(self) -> bool:
+        """Whether a column is converted though it bears its signal's name."""
+        columns = {signal: self.column(signal) for signal in self.columns}
+        return any(one.converts and one.column == signal for signal, one in columns.items())

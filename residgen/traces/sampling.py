@@ -1,0 +1,104 @@
+"""The resampling rule: what a device that ticks once a sample time would have read.
+
+docs/traces.md states the rule for users.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from residgen.traces.rows import Rows
+from synth.arrays import Floats, Integers
+
+#: A row is a tick's reading if it is within this share of the step between the rows there...
+JITTER = 0.2
+#: ...or within this share of the sample time, so that dense data is never blended.
+NEGLIGIBLE = 0.02
+#: Stamps closer than this share of the sample time are the two sides of one event.
+SAME_INSTANT = 1e-6
+
+_MOST_TICKS = 8192
+
+
+class Sampler:
+    """Samples one stretch of rows that has no gap, as the rows arrive.
+
+    Attributes
+    ----------
+    origin : ticks are whole sample times away from this.
+    between : how many samples so far fell between rows.
+    """
+
+    def __init__(self, sample_time: float, hold: bool, origin: float, keep_origin: bool) -> None:
+        """Unless ``keep_origin``, ticks that would miss the rows start at the first row instead."""
+        self._period, self._hold, self._keep_origin = sample_time, hold, keep_origin
+        self.origin = origin
+        self.between = 0
+        self._rows: Rows | None = None
+        self._next: int | None = None
+
+    def feed(self, rows: Rows, *, is_last: bool) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the times and values of the ticks that later rows can no longer change."""
+        rows = self._rows = self._rows + rows if self._rows else rows
+        period, time = self._period, rows.time
+        if not is_last and time[-1] - time[0] < 3 * period:
+            return
+        first = self._first_tick(time) if self._next is None else self._next
+        end = time[-1] + self._reach_at(time, -1) if is_last else time[-1] - period
+        self._next = max(first, math.floor((end - self.origin) / period) + 1)
+        for start in range(first, self._next, _MOST_TICKS):
+            ticks = self.origin + period * np.arange(start, min(start + _MOST_TICKS, self._next))
+            # Rounded, so that the tick after 0.2 is 0.3 and not 0.30000000000000004.
+            yield ticks.round(12 - math.floor(math.log10(period))) + 0.0, self._read(rows, ticks)
+        needed = np.searchsorted(time, self.origin + (self._next - 1) * period) - 1
+        self._rows = rows[max(needed, 0) :]
+
+    def _first_tick(self, time: Floats) -> int:
+        """Settle the origin, and return the number of the first tick."""
+        period = self._period
+        first = math.ceil((time[0] - self._reach_at(time, 0) - self.origin) / period)
+        if self._keep_origin:
+            return first
+        anchors = np.array([self.origin + first * period, self.origin])
+        nearest, reach = self._nearest(time, anchors)
+        if (np.abs(time[nearest] - anchors) <= np.minimum(reach, JITTER / 2 * period)).any():
+            return first
+        self.origin = float(time[0])
+        return 0
+
+    def _read(self, rows: Rows, ticks: Floats) -> Floats:
+        time = rows.time
+        nearest, reach = self._nearest(time, ticks)
+        latest = np.searchsorted(time, time[nearest] + SAME_INSTANT * self._period, "right") - 1
+        values = rows.values[latest]
+        off = (np.abs(time[nearest] - ticks) > reach) & (ticks > time[0]) & (ticks < time[-1])
+        if off.any():
+            self.between += int(off.sum())
+            after = np.searchsorted(time, ticks[off])
+            values[off] = rows.values[after - 1]
+            if not self._hold:
+                share = (ticks[off] - time[after - 1]) / (time[after] - time[after - 1])
+                values[off] += share[:, None] * (rows.values[after] - rows.values[after - 1])
+        return values
+
+    def _nearest(self, time: Floats, ticks: Floats) -> tuple[Integers, Floats]:
+        """Return the row nearest to each tick, and how near it must be to count as on the tick."""
+        after = np.minimum(np.maximum(np.searchsorted(time, ticks), 1), len(time) - 1)
+        before = np.maximum(after - 1, 0)
+        nearest = np.where(ticks - time[before] <= time[after] - ticks, before, after)
+        return nearest, self._reach(time[after] - time[before])
+
+    def _reach_at(self, time: Floats, end: int) -> float:
+        """Return how far before the first row, or after the last, a tick still reads that row."""
+        others = np.abs(time - time[end])
+        others = others[others > SAME_INSTANT * self._period]
+        step = others.min() if others.size else self._period
+        # A recorder at the sample rate has no row to spare, however its stamps have slipped.
+        return 0.49 * self._period if step > self._period * 0.75 else float(self._reach(step))
+
+    def _reach(self, step: Floats | float) -> Floats:
+        least, most = NEGLIGIBLE * self._period, JITTER * self._period
+        return np.minimum(np.maximum(JITTER * np.asarray(step), least), most)
