@@ -1,0 +1,116 @@
+"""A design in one number format: all that an emitter or an exact model needs."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from codegen.fixed import FixedFormat
+from codegen.floating import FloatFormat
+from codegen.formats import Filter, NumberFormat, Raw
+from codegen.options import CodeOptions
+from codegen.text import identifiers
+from synth.design import Design
+from synth.errors import InputError, closest, quoted
+
+FORMATS: dict[str, NumberFormat] = {
+    number_format.name: number_format
+    for number_format in (FloatFormat(64), FloatFormat(32), FixedFormat(32), FixedFormat(16))
+}
+_FUSED = {"f32": FloatFormat(32, fused=True)}
+_MOST_UNROLLED_TAPS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A design's filters, rounded to a format. Both forms of the code give the same bits."""
+
+    design: Design
+    format: NumberFormat
+    filters: tuple[Filter, ...]
+    form: Literal["unrolled", "loop"]
+
+    @property
+    def prefix(self) -> str:
+        """The stem of the C files, and the start of every C name in them."""
+        return f"{self.design.name}_{self.format.name}"
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of any filter."""
+        return max(rounded.degree for rounded in self.filters)
+
+    @property
+    def checksum(self) -> int:
+        """The design's checksum; see `design_checksum`."""
+        return design_checksum(self.design)
+
+    @cached_property
+    def input_names(self) -> tuple[str, ...]:
+        """The C name of each signal's index."""
+        tails = identifiers(self.design.signal_names)
+        return tuple(f"{self.prefix.upper()}_IN_{tail}" for tail in tails)
+
+    @cached_property
+    def channel_names(self) -> tuple[str, ...]:
+        """The C name of each channel's index."""
+        tails = identifiers(channel.name for channel in self.design.channels)
+        return tuple(f"{self.prefix.upper()}_CHANNEL_{tail}" for tail in tails)
+
+    @cached_property
+    def first_signals(self) -> tuple[int, ...]:
+        """The indices of the signals whose operating point is their first valid reading."""
+        signals = enumerate(self.design.signals)
+        return tuple(index for index, signal in signals if signal.operating_point == "first")
+
+    @property
+    def has_operating_points(self) -> bool:
+        """Whether something must be taken off an input in range to get its deviation."""
+        _, centre, _ = self.format.limits(self.design.signals)
+        return bool(self.first_signals) or bool(centre.any())
+
+    def padded(self, rows: ArrayLike) -> Raw:
+        """Return a value for each row of a filter, with zeros up to the highest degree."""
+        values = np.asarray(rows)
+        missing = np.zeros((self.degree + 1 - len(values), *values.shape[1:]), values.dtype)
+        return np.concatenate([values, missing])
+
+
+def lower(design: Design, format_name: str, options: CodeOptions | None = None) -> Program:
+    """Round a design to a number format, with the proved error of each residual."""
+    options = options or CodeOptions()
+    if format_name not in FORMATS:
+        raise InputError(
+            f'no number format "{format_name}"{closest(format_name, FORMATS)}. '
+            f"Choose one of {quoted(FORMATS)}."
+        )
+    number_format = ({**FORMATS, **_FUSED} if options.fused else FORMATS)[format_name]
+    filters = tuple(number_format.quantise(residual, design) for residual in design.residuals)
+    if options.form != "auto":
+        return Program(design, number_format, filters, options.form)
+    small = sum(np.count_nonzero(rounded.taps) for rounded in filters) <= _MOST_UNROLLED_TAPS
+    return Program(design, number_format, filters, "unrolled" if small else "loop")
+
+
+def design_checksum(design: Design) -> int:
+    """Return a CRC-32 of all that decides a design's outputs; the same for every format."""
+    facts = [
+        [design.name, float(design.sample_time)],
+        [int(design.window), int(design.persistence), int(design.startup)],
+        [
+            [s.name, float(s.full_scale), float(s.centre), s.operating_point == "first"]
+            for s in design.signals
+        ],
+        [
+            [r.taps.tolist(), float(r.pole), float(r.threshold), float(r.release)]
+            for r in design.residuals
+        ],
+        [astuple(channel) for channel in design.channels],
+    ]
+    return zlib.crc32(json.dumps(facts).encode())

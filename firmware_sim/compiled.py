@@ -1,0 +1,106 @@
+"""A build's C files, compiled as they are on disk, as an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from codegen.engine import Outputs, RawEngine
+from codegen.formats import Raw
+from codegen.program import Program
+from codegen.rendering import render
+from firmware_sim.compilers import CodeError
+from firmware_sim.host import load_library, scratch_folder
+from firmware_sim.machine import Machine
+from synth.arrays import Floats
+from synth.errors import InputError
+
+DRIVER_FUNCTIONS = tuple(
+    f"driver_{name}" for name in ("state_size", "reset", "selftest", "units", "encode", "run")
+)
+_VALUES_PER_CALL = 1 << 17  # keeps a call's arrays within an emulator's memory
+
+
+@contextmanager
+def driven_sources(folder: Path, program: Program) -> Iterator[list[Path]]:
+    """Give one format's C files in a build folder, and a driver that calls them."""
+    header, *sources = (
+        folder / "c" / f"{program.prefix}{end}" for end in (".h", ".c", "_selftest.c")
+    )
+    for path in (header, *sources):
+        if not path.is_file():
+            raise CodeError(f"{path} is missing. Build again to restore it.")
+    with scratch_folder() as scratch:
+        driver = scratch / "driver.c"
+        driver.write_text(render("c/driver.c.j2", program=program), encoding="utf-8")
+        yield [*sources, driver]
+
+
+def compiled_engine(folder: Path, program: Program, flags: Sequence[str] = ()) -> CompiledEngine:
+    """Compile one format of a build for this machine, and load it."""
+    with driven_sources(folder, program) as sources:
+        return CompiledEngine(program, load_library(sources, flags))
+
+
+class CompiledEngine(RawEngine):
+    """Runs a detector on any machine that holds its `driven_sources`.
+
+    ``state`` is the memory of the C state struct.
+    """
+
+    def __init__(self, program: Program, machine: Machine) -> None:
+        super().__init__(program)
+        self.machine = machine
+        # Not zeros: a field that the reset forgets must show.
+        self.state = np.full(
+            machine.call("driver_state_size") // 8 + 1, 0x5A5A5A5A5A5A5A5A, np.uint64
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new run."""
+        self.machine.call("driver_reset", self.state)
+
+    def selftest(self) -> int:
+        """Run the golden vectors, and return 0 or the number of the first that fails."""
+        return self.machine.call("driver_selftest", self.state)
+
+    def units(self) -> Floats:
+        """Return each residual's unit as the header states it."""
+        units = np.zeros(len(self.program.filters))
+        self.machine.call("driver_units", units)
+        return units
+
+    def encode(self, readings: Floats) -> Raw:
+        """Return the inputs that the header's helper makes of (samples, signals) readings."""
+        readings = self._table(readings, np.dtype(np.float64))
+        inputs = np.zeros(readings.shape, self.program.format.input_dtype)
+        for part in self._parts(len(readings)):
+            self.machine.call("driver_encode", len(inputs[part]), readings[part], inputs[part])
+        return inputs
+
+    def step(self, inputs: Raw) -> Outputs:
+        """Take the run's next (samples, signals) encoded inputs."""
+        inputs = self._table(inputs, self.program.format.input_dtype)
+        outputs = Outputs.zeros(self.program, len(inputs))
+        for part in self._parts(len(inputs)):
+            arrays = [array[part] for array in (inputs, *outputs.arrays().values())]
+            self.machine.call("driver_run", self.state, len(arrays[0]), *arrays)
+        return outputs
+
+    def _table(self, values: Raw, dtype: np.dtype) -> Raw:
+        """C reads as many columns as it has signals, whatever it is given."""
+        signals = len(self.program.design.signals)
+        if np.ndim(values) != 2 or np.shape(values)[1] != signals:
+            raise InputError(
+                f"readings must have shape (samples, {signals}), not {np.shape(values)}"
+            )
+        return np.ascontiguousarray(values, dtype)
+
+    def _parts(self, samples: int) -> Iterator[slice]:
+        width = len(self.program.design.signals) + 2 * len(self.program.filters)
+        length = max(_VALUES_PER_CALL // width, 1)
+        return (slice(start, start + length) for start in range(0, samples, length))
