@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,21 @@ from synth.errors import InputError
 Variables = Iterator[tuple[str, NDArray[Any]]]
 
 #: Stands for a MATLAB object, which only MATLAB can open.
-OBJECT: NDArray[Any] = np.empty(0, dtype=object)
+_OBJECT: NDArray[Any] = np.empty(0, dtype=object)
 
+_OBJECT_ADVICE = {
+    ".mat": "MATLAB objects, which only MATLAB can open. There, save the matrices of an ss model: "
+    "[A, B, C, D] = ssdata(sys); save('model.mat', 'A', 'B', 'C', 'D'). For a table, a timetable "
+    "or a timeseries, save its columns as vectors, or use writetable.",
+    ".npz": "pickled Python objects, which are never loaded because that can run code. Save plain "
+    "arrays: numpy.savez('file.npz', A=A, B=B).",
+}
 _DEEPEST_STRUCT = 8
 _HDF5_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
 def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    """Return a file's arrays of numbers and of text, and an `OBJECT` for each object.
+    """Return a file's arrays of numbers and of text, and an empty one for each object.
 
     Sparse matrices become dense. The field ``b`` of a struct ``a`` is named ``a/b``, and that of
     an array of structs ``a(1)/b``.
@@ -42,6 +49,12 @@ def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
         return dict(_hdf5(path) if major == 2 else _mat(path))
 
 
+def refuse_objects(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """Call when what is wanted is not among the arrays: it may be inside an object."""
+    if any(array is _OBJECT for array in arrays.values()):
+        raise InputError(f"{path}: it holds {_OBJECT_ADVICE[path.suffix.lower()]}")
+
+
 def _npz(path: Path) -> Variables:
     check_unpacked_size(path)
     with np.load(path, allow_pickle=False) as archive:
@@ -51,7 +64,7 @@ def _npz(path: Path) -> Variables:
             except ValueError as error:
                 if "allow_pickle" not in str(error):
                     raise
-                array = OBJECT
+                array = _OBJECT
             if isinstance(array, np.ndarray):
                 fields = array.dtype.names or ()
                 yield from [(f"{name}/{one}", array[one]) for one in fields] or [(name, array)]
@@ -71,7 +84,7 @@ def _unpacked(path: Path, name: str, value: Any) -> Variables:
     if hasattr(value, "toarray"):
         yield name, _dense(path, value)
     elif type(value) is not np.ndarray:
-        yield name, OBJECT
+        yield name, _OBJECT
     elif value.dtype.names:
         for number, struct in enumerate(value.ravel(), 1):
             prefix = name if value.size == 1 else f"{name}({number})"
@@ -125,7 +138,7 @@ def _hdf5(path: Path) -> Variables:
             array = load(node)
             yield name, array["real"] + 1j * array["imag"] if array.dtype.names else array
         elif kind:
-            yield name, OBJECT
+            yield name, _OBJECT
 
     with h5py.File(path, "r") as file:
         yield from members(file, "")

@@ -13,18 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from residgen import schema
-from residgen.array_files import OBJECT, read_arrays
+from residgen.array_files import read_arrays, refuse_objects
 from residgen.text_files import read_json
 from residgen.traces.cells import is_number
 from synth.arrays import Floats
 from synth.errors import InputError
-
-_OBJECT_ADVICE = {
-    ".mat": "MATLAB objects, such as ss models, which only MATLAB can open. There, save the "
-    "matrices: [A, B, C, D] = ssdata(sys); save('model.mat', 'A', 'B', 'C', 'D')",
-    ".npz": "pickled Python objects, which are never loaded because that can run code. Save plain "
-    "arrays: numpy.savez('model.npz', A=A, B=B, C=C, D=D)",
-}
 
 
 def read_matrices(path: str | os.PathLike[str]) -> dict[str, Floats]:
@@ -35,15 +28,14 @@ def read_matrices(path: str | os.PathLike[str]) -> dict[str, Floats]:
     """
     path = Path(path)
     suffix = path.suffix.lower()
-    if suffix not in (".json", *_OBJECT_ADVICE):
+    if suffix not in (".json", ".mat", ".npz"):
         raise InputError(f"{path}: a model file must be .mat, .npz or .json.")
     arrays = dict(_json(path, read_json(path), "")) if suffix == ".json" else read_arrays(path)
     matrices = _by_short_name(_real(path, arrays))
     if {"ABCD", "nx"} <= matrices.keys():
         return _unpack_dymola(path, matrices["ABCD"], matrices["nx"])
-    is_model = any(name in matrices for name in ("A", "H", "H0"))
-    if not is_model and any(array is OBJECT for array in arrays.values()):
-        raise InputError(f"{path}: it holds {_OBJECT_ADVICE[suffix]}")
+    if not any(name in matrices for name in ("A", "H", "H0")):
+        refuse_objects(path, arrays)
     if not matrices:
         raise InputError(f"{path}: it holds no matrix of numbers.")
     return matrices

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
-from residgen.traces.formats import Source, open_table
-from residgen.traces.options import TraceOptions
-from residgen.traces.rows import RowReader
+from residgen.traces.formats import Source
+from residgen.traces.options import DEFAULT_OPTIONS, TraceOptions
+from residgen.traces.rows import RowReader, open_rows
 from residgen.traces.sampling import Sampler
-from residgen.traces.selection import select
 from residgen.traces.splitting import Splitter, Stretch
 from synth.errors import InputError
 from synth.recording import Block, by_run, joined
@@ -20,7 +18,6 @@ from synth.recording import Block, by_run, joined
 log = logging.getLogger(__name__)
 
 BLOCK_SAMPLES = 4096
-DEFAULT_OPTIONS = TraceOptions()
 
 
 def read_blocks(
@@ -43,18 +40,14 @@ def read_blocks(
     Block
         Never empty. The same data gives the same blocks in every format.
     """
-    table, options = open_table(source, signals, options)
-    reader = RowReader(table, select(table, signals, options), options, sample_time)
-    return sampled(reader, sample_time, options)
+    return sampled(open_rows(source, signals, sample_time, options), sample_time)
 
 
-def sampled(reader: RowReader, sample_time: float, options: TraceOptions) -> Iterator[Block]:
+def sampled(reader: RowReader, sample_time: float) -> Iterator[Block]:
     """Yield the blocks of a trace that is open already."""
-    if not 0 < sample_time < math.inf:
-        raise InputError(f"the sample time must be a positive number, not {sample_time}.")
     source, samples = reader.table.source, 0
-    stretches = Splitter(reader, sample_time, options)
-    for run in by_run(_sample(source, stretches, sample_time, options.between_rows == "hold")):
+    hold = reader.options.between_rows == "hold"
+    for run in by_run(_sample(source, Splitter(reader, sample_time), sample_time, hold)):
         for block in _in_equal_blocks(run):
             samples += len(block.time)
             yield block

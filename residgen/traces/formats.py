@@ -50,7 +50,7 @@ _REFUSED = {
 
 
 def open_table(
-    source: Source, signals: Sequence[str], options: TraceOptions
+    source: Source, signals: Sequence[str] | None, options: TraceOptions
 ) -> tuple[Table, TraceOptions]:
     """Return a source as a table, and the options that apply to it."""
     if isinstance(source, str | os.PathLike):

@@ -102,10 +102,12 @@ def from_frame(frame: Any, options: TraceOptions) -> Table:
     return _in_memory("the DataFrame", columns, options)
 
 
-def from_array(values: Any, signals: Sequence[str], options: TraceOptions) -> Table:
+def from_array(values: Any, signals: Sequence[str] | None, options: TraceOptions) -> Table:
     """Open a (samples, signals) array."""
     array = _array(values)
-    array = array[:, None] if array.ndim == 1 and len(signals) == 1 else array
+    array = array[:, None] if array.ndim == 1 else array
+    if signals is None:
+        signals = [""] * (array.shape[-1] if array.ndim else 0)
     if array.ndim != 2 or array.shape[1] != len(signals):
         raise InputError(
             f"a trace must be a path, a DataFrame, a mapping or an array of shape (samples, "

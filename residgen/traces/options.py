@@ -95,3 +95,6 @@ class TraceOptions:
         """Whether a column is converted though it bears its signal's name."""
         columns = {signal: self.column(signal) for signal in self.columns}
         return any(one.converts and one.column == signal for signal, one in columns.items())
+
+
+DEFAULT_OPTIONS = TraceOptions()

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -15,10 +16,11 @@ from residgen.csv_output import unguarded
 from residgen.decoding import as_western
 from residgen.traces.cells import missing_numbers
 from residgen.traces.clock import Clock
+from residgen.traces.formats import Source, open_table
 from residgen.traces.options import TraceOptions
-from residgen.traces.selection import Selection
+from residgen.traces.selection import Selection, select, select_all
 from residgen.traces.table import CellError, Chunk, Table
-from synth.arrays import Floats, Integers
+from synth.arrays import Flags, Floats, Integers
 from synth.errors import InputError
 
 PIECE_ROWS = 4096
@@ -43,6 +45,11 @@ class Rows:
     time: Floats
     values: Floats
 
+    @cached_property
+    def cells(self) -> Floats:
+        """(rows, 1 + signals) the time and the values."""
+        return np.column_stack([self.time, self.values])
+
     def __len__(self) -> int:
         return len(self.time)
 
@@ -58,45 +65,53 @@ class Rows:
         )
 
 
+@dataclass
 class RowReader:
-    """Iterates over a table's rows, in pieces whose ends do not depend on the format."""
+    """Iterates over a table's rows, in pieces whose ends do not depend on the format.
 
-    def __init__(
-        self, table: Table, selection: Selection, options: TraceOptions, sample_time: float
-    ) -> None:
-        """``sample_time`` is the step between rows if there is no time column."""
-        self.table, self.selection = table, selection
-        self._options, self._sample_time = options, sample_time
-        self.clock = None
-        if selection.time is not None:
-            self.clock = Clock(
-                table.headings[selection.time], selection.time, selection.date, options
-            )
+    Attributes
+    ----------
+    untimed_step : the seconds between rows if there is no time column.
+    clock : that of the latest pass, if there is a time column.
+    """
+
+    table: Table
+    selection: Selection
+    options: TraceOptions
+    untimed_step: float
+    clock: Clock | None = None
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The names of the columns that are not read."""
+        used = {*self.selection.signals, *self.selection.frame}
+        return tuple(one.name for at, one in enumerate(self.table.headings) if at not in used)
 
     def __iter__(self) -> Iterator[Rows]:
+        if (time := self.selection.time) is not None:
+            self.clock = Clock(self.table.headings[time], time, self.selection.date, self.options)
         done, run = 0, None
         try:
             for rows in _in_pieces(self._labelled()):
                 done, run = (done if rows.run == run else 0), rows.run
                 if self.clock is None:
-                    rows = replace(rows, time=(done + np.arange(len(rows))) * self._sample_time)
+                    rows = replace(rows, time=(done + np.arange(len(rows))) * self.untimed_step)
                 done += len(rows)
                 yield rows
         except CellError as error:
-            raise InputError(f"{self.table.place(error.row, error.column)}: {error}") from None
+            cell = self.table.spot(error.row, error.column)
+            raise InputError(f"{self.table.source}, {cell}: {error}") from None
         if run is None:
             raise InputError(f"{self.table.source}: there are no rows of data.")
 
-    def first_cell(self, rows: Rows, flags: NDArray[np.bool_]) -> str:
-        """Name the first flagged cell; ``flags`` is (rows, 1 + signals), the time first."""
+    def first_cell(self, rows: Rows, flags: Flags) -> str:
+        """Name the first of `Rows.cells` that is flagged."""
         row, at = np.argwhere(flags)[0]
-        column = (self.selection.time, *self.selection.signals)[at]
-        return self.table.place(rows.places[row], column)
+        return self.table.spot(rows.places[row], (self.selection.time, *self.selection.signals)[at])
 
     def _labelled(self) -> Iterator[Rows]:
         chosen = self.selection
-        raw = [index for index in (chosen.time, chosen.date, chosen.run) if index is not None]
-        for chunk in self.table.read(chosen.signals, raw):
+        for chunk in self.table.read(chosen.signals, chosen.frame):
             if not len(chunk.places):
                 continue
             time = self.clock.seconds(chunk) if self.clock else np.zeros(len(chunk.places))
@@ -104,13 +119,24 @@ class RowReader:
             yield from [rows] if chosen.run is None else _by_label(rows, chunk, chosen.run)
 
     def _converted(self, values: Floats) -> Floats:
-        if markers := missing_numbers(self._options):
+        if markers := missing_numbers(self.options):
             values[np.isin(values, markers)] = np.nan
         for at, column in enumerate(self.selection.conversions):
             if column.converts:
                 with np.errstate(over="ignore"):
                     values[:, at] = values[:, at] * column.scale + column.offset
         return values
+
+
+def open_rows(
+    source: Source, signals: Sequence[str] | None, sample_time: float | None, options: TraceOptions
+) -> RowReader:
+    """Open a trace for these signals or, without any, for all its columns of numbers."""
+    if sample_time is not None and not 0 < sample_time < np.inf:
+        raise InputError(f"the sample time must be a positive number, not {sample_time}.")
+    table, options = open_table(source, signals, options)
+    chosen = select_all(table, options) if signals is None else select(table, signals, options)
+    return RowReader(table, chosen, options, sample_time or 1.0)
 
 
 def _by_label(rows: Rows, chunk: Chunk, column: int) -> Iterator[Rows]:

@@ -95,9 +95,7 @@ class Sampler:
         """Return how far before the first row, or after the last, a tick still reads that row."""
         others = np.abs(time - time[end])
         others = others[others > SAME_INSTANT * self._period]
-        step = others.min() if others.size else self._period
-        # A recorder at the sample rate has no row to spare, however its stamps have slipped.
-        return 0.49 * self._period if step > self._period * 0.75 else float(self._reach(step))
+        return float(self._reach(others.min() if others.size else self._period))
 
     def _reach(self, step: Floats | float) -> Floats:
         least, most = NEGLIGIBLE * self._period, JITTER * self._period

@@ -23,16 +23,22 @@ class Selection:
 
     Attributes
     ----------
-    signals, conversions : for each signal, its column and its scale and offset.
+    names, signals, conversions : for each signal, its name, its column, and its scale and offset.
     time : None if each row is one sample.
     date : a column of dates that goes with times of day.
     """
 
+    names: tuple[str, ...]
     signals: tuple[int, ...]
     conversions: tuple[Column, ...]
     time: int | None
     date: int | None
     run: int | None
+
+    @property
+    def frame(self) -> list[int]:
+        """The columns of the time, the date and the run, as far as there are any."""
+        return [index for index in (self.time, self.date, self.run) if index is not None]
 
 
 def select(table: Table, signals: Sequence[str], options: TraceOptions) -> Selection:
@@ -45,7 +51,7 @@ def select(table: Table, signals: Sequence[str], options: TraceOptions) -> Selec
         # With signals "p" and "P", a column "P" must not pass for both.
         if name not in spellings and any(other != name and other in spellings for other in names):
             raise InputError(f'{table.source}: no column "{name}". {_MAP_IT}')
-    return Selection(indices, tuple(columns), *_frame(table, indices, options))
+    return Selection(tuple(signals), indices, tuple(columns), *_frame(table, indices, options))
 
 
 def select_all(table: Table, options: TraceOptions) -> Selection:
@@ -56,7 +62,8 @@ def select_all(table: Table, options: TraceOptions) -> Selection:
         for index, one in enumerate(table.headings)
         if index not in frame and one.kind in ("numbers", "empty")
     )
-    return Selection(indices, (Column(),) * len(indices), *frame)
+    names = tuple(table.headings[index].name for index in indices)
+    return Selection(names, indices, (Column(),) * len(indices), *frame)
 
 
 def _columns(table: Table, signals: Sequence[str], options: TraceOptions) -> list[Column]:

@@ -82,10 +82,10 @@ class Table:
     time_index: int | None = None
     needs_time: bool = True
 
-    def place(self, row: int, column: int | None = None) -> str:
-        """Name a row, or a cell, for a message."""
-        place = f"{self.source}, {self.row_word} {row}"
-        return place if column is None else f'{place}, column "{self.headings[column].name}"'
+    def spot(self, row: int, column: int | None = None) -> str:
+        """Name a row, or a cell."""
+        spot = f"{self.row_word} {row}"
+        return spot if column is None else f'{spot}, column "{self.headings[column].name}"'
 
 
 class CellError(InputError):

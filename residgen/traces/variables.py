@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from residgen.array_files import read_arrays
+from residgen.array_files import read_arrays, refuse_objects
 from residgen.files import reading
 from residgen.traces import headings
 from residgen.traces.memory import Named, from_columns
@@ -27,7 +27,12 @@ def open_variables(path: Path, options: TraceOptions) -> Table:
     if {"Aclass", "name", "dataInfo", "data_2"} <= arrays.keys():
         with reading(path, "a Modelica result"):
             return from_columns(str(path), "Modelica result", list(_modelica(arrays)), options)
-    length = _length(arrays, options)
+    length = _time_length(arrays, options)
+    if length is None and options.time_column != "":
+        refuse_objects(path, arrays)
+        if "A" in arrays or "ABCD" in arrays:
+            raise InputError(f"{path}: this is a model, not a trace. Name it as file in [model].")
+    length = length or _commonest_length(arrays)
     if length is None:
         raise InputError(f"{path}: it holds no vector of numbers, so it is not a trace.")
     columns = [one for name in arrays for one in _columns(name, arrays, length)]
@@ -40,16 +45,21 @@ def _heading(path: str, label: str = "") -> Heading:
     return headings.heading(label or name, group=group.replace("/", "."))
 
 
-def _length(arrays: Arrays, options: TraceOptions) -> int | None:
-    """Return the length of the time vector, or else the commonest length."""
-    numeric = {name: one for name, one in arrays.items() if one.size > 1 and one.ndim <= 2}
-    for name, array in numeric.items():
+def _time_length(arrays: Arrays, options: TraceOptions) -> int | None:
+    """Return the length of the vector that is most surely the time."""
+    found = []
+    for name, array in arrays.items():
         one = _heading(name)
-        is_time = options.time_column in one.spellings or headings.time_rank(one) in (0, 1)
-        if is_time and array.size == max(array.shape):
-            return array.size
-    lengths = [max(one.shape) for one in numeric.values() if one.dtype.kind in "biuf"]
-    return max(lengths, key=lambda n: (Counter(lengths)[n], n), default=None)
+        rank = -1 if options.time_column in one.spellings else headings.time_rank(one)
+        if rank is not None and array.size > 1 and array.size in array.shape:
+            found.append((rank, array.size))
+    return min(found)[1] if found else None
+
+
+def _commonest_length(arrays: Arrays) -> int | None:
+    numeric = (one for one in arrays.values() if one.size > 1 and one.dtype.kind in "biuf")
+    counts = Counter(max(one.shape) for one in numeric)
+    return max(counts, key=lambda length: (counts[length], length), default=None)
 
 
 def _columns(name: str, arrays: Arrays, length: int) -> Iterator[Named]:

@@ -1,0 +1,59 @@
+"""Show what is understood of a trace: signals, units, rate, runs and gaps.
+
+It reads text tables, xlsx, Parquet, COMTRADE, PSCAD, .mat and .npz.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+_OPTIONS = {
+    "time_column": 'the column of time stamps; "" if each row is one sample',
+    "time_unit": "ns, us, ms, s, min, h or d",
+    "run_column": 'the column that labels runs; "" for none',
+    "separator": "the character between cells",
+    "decimal": "the decimal mark: . or ,",
+    "encoding": "the code page, such as cp1251",
+    "sheet": "the worksheet",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the trace")
+    parser.add_argument("--csv", action="store_true", help="print it as a plain table, time first")
+    parser.add_argument("--spec", help="read this spec's signals, as its build would")
+    parser.add_argument("--sample-time", type=float, metavar="SECONDS", help="sample at this step")
+    group = parser.add_argument_group("for ambiguous files, as the keys of a spec's [traces]")
+    for key, text in _OPTIONS.items():
+        group.add_argument(f"--{key.replace('_', '-')}", metavar="TEXT", help=text)
+    group.add_argument(
+        "--day-first", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February"
+    )
+    group.add_argument(
+        "--missing", action="append", metavar="TEXT", help="marks a missing value; may be repeated"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from residgen import schema
+    from residgen.traces import TraceOptions
+    from residgen.traces.inspection import export_csv, inspect
+
+    table: dict[str, Any] = {}
+    signals, sample_time = None, arguments.sample_time
+    if arguments.spec:
+        from residgen.spec import load_spec
+
+        spec = load_spec(arguments.spec)
+        table, signals = schema.dump(spec.traces.options), [one.name for one in spec.signals]
+        sample_time = spec.model.sample_time if sample_time is None else sample_time
+    flags = {key: getattr(arguments, key) for key in (*_OPTIONS, "day_first", "missing")}
+    table |= {key: value for key, value in flags.items() if value is not None}
+    options = schema.load(TraceOptions, table, "the command line")
+    if arguments.csv:
+        export_csv(arguments.file, sys.stdout, options, signals=signals, sample_time=sample_time)
+    else:
+        print(inspect(arguments.file, options, signals=signals, sample_time=sample_time))
+    return 0
