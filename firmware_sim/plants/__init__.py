@@ -1,0 +1,1 @@
+"""Plants behind one interface: `firmware_sim.plants.interface.Plant`."""

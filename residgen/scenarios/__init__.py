@@ -1,0 +1,1 @@
+"""Scenario files: a plant, and what happens to it."""
