@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
+
+import numpy as np
+from scipy.linalg import solve_triangular
 
 from synth.arrays import Floats
 from synth.attack import AttackSet
-from synth.errors import InputError
+from synth.limits import check_range
 
 _RANGES = {
     "memory": (100, 1_000_000),
     "retain": (0.0001, 1),
-    "interval": (1, 1_000_000_000),
+    "interval": (1, 1_000_000),
     "shadow": (20, 100_000),
     "improvement": (0, 0.9),
     "max_growth": (1, 1000),
@@ -49,9 +52,8 @@ class LearningSettings:
 
     def __post_init__(self) -> None:
         for key, (least, most) in _RANGES.items():
-            value = getattr(self, key)
-            if value != "auto" and not least <= value <= most:
-                raise InputError(f"{key} must be from {least} to {most}, not {value}.")
+            if getattr(self, key) != "auto":
+                check_range(key, getattr(self, key), least, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +84,15 @@ class LearningProblem:
     step_response: Floats
     z: Floats
     false_alarms_per_year: float = 1.0
+
+    def recommissioned(self, factor: Floats, z: Floats) -> LearningProblem:
+        """Return the problem with the filter ``z``, whitened by data of cost ``|factor z|^2``."""
+        inverse = solve_triangular(factor, np.eye(len(z)))
+        return replace(
+            self,
+            basis=self.basis @ inverse,
+            noise=self.noise @ inverse,
+            G=self.G @ inverse,
+            step_response=self.step_response @ inverse,
+            z=factor @ z,
+        )

@@ -1,0 +1,1 @@
+"""The on-device learner: its constants, solver, exact model and C files."""

@@ -1,0 +1,68 @@
+"""The learner's files in a build."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from codegen.floating import FloatFormat
+from codegen.learner import reduction, saving, slots
+from codegen.learner.events import Event, Restoration
+from codegen.learner.plan import make_plan
+from codegen.learner.solver import ITERATIONS, generate_solver
+from codegen.options import CodeOptions
+from codegen.program import Program, lower
+from codegen.rendering import render
+from synth.design import Design
+
+_SINGLE = FloatFormat(32)
+_SHARED_SOURCES = ("learning", "saving", "tables", "program", "qp")
+
+
+def learner_files(design: Design, options: CodeOptions) -> dict[str, str]:
+    """Return the text of the learner's files, by their paths in the build folder."""
+    plan = make_plan(design)
+    files = program_files(design.name, plan.program)
+    fill = partial(_render, name=design.name, plan=plan, saving=saving)
+    stem = f"c/{design.name}"
+    files[f"{stem}_learning.h"] = fill("learning.h", events=Event, restorations=Restoration)
+    files |= {f"{stem}_{part}.c": fill(f"{part}.c") for part in ("learning", "saving", "tables")}
+    for name in dict.fromkeys(options.formats):
+        program = lower(design, name, options)
+        values = {"program": program, "scaling": slots.scaling(program), "slots": slots}
+        sources = source_names([program])
+        files[f"{stem}_learner_{name}.h"] = fill("learner.h", sources=sources, **values)
+        files[f"{stem}_learner_{name}.c"] = fill("learner.c", **values)
+    return files
+
+
+def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
+    """Return the files that solve any program of this one's shape."""
+    directions, window, coordinates = program.response.shape
+    solver = generate_solver(directions, len(program.b))
+    sizes = {"directions": directions, "rows": len(program.b), "coordinates": coordinates}
+    fill = partial(
+        _render, name=name, window=window, iterations=ITERATIONS, reduction=reduction, **sizes
+    )
+    parts = ("program.h", "program.c", "qp.h", "qp.c")
+    return {
+        **{f"c/{name}_{part}": fill(part) for part in parts},
+        f"c/solver/{name}_osqp.inc": fill("osqp.inc", source=solver.source),
+        "c/solver/LICENSE": solver.licence,
+    }
+
+
+def source_names(programs: list[Program]) -> list[str]:
+    """Return the files in ``c/`` to compile for the learners of one design's programs."""
+    name = programs[0].design.name
+    own = [stem for p in programs for stem in (p.prefix, f"{name}_learner_{p.format.name}")]
+    return [f"{stem}.c" for stem in own + [f"{name}_{part}" for part in _SHARED_SOURCES]]
+
+
+def driver_source(programs: list[Program]) -> str:
+    """Return C that lets `firmware_sim` run the learners of one design's programs."""
+    return _render("driver.c", name=programs[0].design.name, programs=programs)
+
+
+def _render(template: str, name: str, **values: object) -> str:
+    shared = {"name": name, "NAME": name.upper(), "f32": _SINGLE.literal}
+    return render(f"learner/{template}.j2", single={"format": _SINGLE}, **shared, **values)

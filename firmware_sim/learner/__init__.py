@@ -1,0 +1,1 @@
+"""Runs the generated learner, on the host and in the emulator."""
