@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,26 +14,31 @@ from numpy.typing import NDArray
 from residgen import schema
 from residgen.array_files import read_arrays, refuse_objects
 from residgen.text_files import read_json
-from residgen.traces.cells import is_number
 from synth.arrays import Floats
-from synth.errors import InputError
+from synth.errors import InputError, quoted
+
+Arrays = Mapping[str, NDArray[Any]]
+
+#: Every model has one of these, so the struct that holds it is the model.
+_LEADING = re.compile(r"A|ABCD|H0?")
+#: These must not be dropped for holding something else: an absent matrix counts as zero.
+_OF_A_MODEL = re.compile(r"[ABCD][udf]?|[HLF]\d*")
 
 
 def read_matrices(path: str | os.PathLike[str]) -> dict[str, Floats]:
-    """Return the real arrays of a file by name, in the shapes found.
+    """Return the real arrays of a file, or of the struct in it that holds the model, by name.
 
-    A field of a struct has its own name, or ``struct.field`` if that name occurs twice.
-    Dymola's ``ABCD`` with ``nx`` becomes ``A``, ``B``, ``C`` and ``D``.
+    Shapes are as found. Dymola's ``ABCD`` with ``nx`` becomes ``A``, ``B``, ``C`` and ``D``.
     """
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in (".json", ".mat", ".npz"):
         raise InputError(f"{path}: a model file must be .mat, .npz or .json.")
     arrays = dict(_json(path, read_json(path), "")) if suffix == ".json" else read_arrays(path)
-    matrices = _by_short_name(_real(path, arrays))
+    matrices = _real(path, _model_level(path, arrays))
     if {"ABCD", "nx"} <= matrices.keys():
         return _unpack_dymola(path, matrices["ABCD"], matrices["nx"])
-    if not any(name in matrices for name in ("A", "H", "H0")):
+    if not any(map(_LEADING.fullmatch, matrices)):
         refuse_objects(path, arrays)
     if not matrices:
         raise InputError(f"{path}: it holds no matrix of numbers.")
@@ -45,40 +49,39 @@ def _json(path: Path, table: Mapping[str, Any], prefix: str) -> Iterator[tuple[s
     for key, value in table.items():
         if isinstance(value, Mapping):
             yield from _json(path, value, f"{prefix}{key}/")
-        elif isinstance(value, int | float):
-            yield prefix + key, np.array(schema.load(float, value + 0, str(path), key))
-        elif isinstance(value, list) and not _is_list_of_names(value):
-            yield prefix + key, schema.load(Floats, value, str(path), key)
-        elif isinstance(value, str) and is_number(value):
-            raise InputError(f'{path}: {key} is the text "{value}". Drop the quotes.')
+            continue
+        try:
+            kind = Floats if isinstance(value, list) else float
+            yield prefix + key, np.asarray(schema.load(kind, value, str(path), key))
+        except InputError:
+            if _OF_A_MODEL.fullmatch(key):
+                raise
 
 
-def _is_list_of_names(items: list[Any]) -> bool:
-    is_name = [
-        isinstance(one, dict) or (isinstance(one, str) and not is_number(one)) for one in items
-    ]
-    return bool(items) and all(is_name)
+def _model_level(path: Path, arrays: Arrays) -> Arrays:
+    """Return the variables that stand beside the model's leading matrix, under their own names."""
+    places = {name: name.rpartition("/")[::2] for name in arrays}
+    leading = {struct: name for name, (struct, key) in places.items() if _LEADING.fullmatch(key)}
+    if len(leading) > 1 and "" not in leading:
+        raise InputError(
+            f"{path}: it holds several models, with {quoted(leading.values())}. Save one to a "
+            "file of its own; in MATLAB: save('model.mat', '-struct', 'sys')"
+        )
+    if not leading:
+        return {key: arrays[name] for name, (_, key) in places.items()}
+    return {key: arrays[name] for name, (struct, key) in places.items() if struct == min(leading)}
 
 
-def _real(path: Path, arrays: Mapping[str, NDArray[Any]]) -> dict[str, Floats]:
-    """Keep what is real. A complex matrix of the model must not pass for an absent, zero one."""
+def _real(path: Path, arrays: Arrays) -> dict[str, Floats]:
     real = {}
     for name, array in arrays.items():
         if array.dtype.kind in "biuf" or (array.dtype.kind == "c" and not array.imag.any()):
             real[name] = np.array(array.real, dtype=float, order="C")
-        elif re.fullmatch(r"(.*/)?([ABCD][udf]?|[HLF]\d*)", name):
-            found = "complex numbers" if array.dtype.kind == "c" else "text or objects"
+        elif _OF_A_MODEL.fullmatch(name):
+            refuse_objects(path, {name: array})
+            found = "complex numbers" if array.dtype.kind == "c" else "text"
             raise InputError(f"{path}: {name} holds {found}. Save it as a real matrix.")
     return real
-
-
-def _by_short_name(matrices: Mapping[str, Floats]) -> dict[str, Floats]:
-    short = {name: name.rpartition("/")[2] for name in matrices}
-    counts = Counter(short.values())
-    return {
-        short[name] if counts[short[name]] == 1 else name.replace("/", "."): matrix
-        for name, matrix in matrices.items()
-    }
 
 
 def _unpack_dymola(path: Path, packed: Floats, states: Floats) -> dict[str, Floats]:

@@ -6,7 +6,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -32,6 +34,7 @@ _TRUTH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch
 _NOT_FINITE = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#(inf|ind|qnan|snan)\d*)")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u2019])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
+_ONLY_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 #: 1,234 and 1.234 are each either a thousand or one.
 EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -46,7 +49,8 @@ class Spelling:
     def chunk(self, records: Sequence[Record], numeric: Sequence[int], raw: Sequence[int]) -> Chunk:
         """Return records as a chunk, converting the ``numeric`` columns."""
         places = np.array([place for place, _ in records], dtype=np.int64)
-        columns = {index: [row[index] for _, row in records] for index in {*numeric, *raw}}
+        rows = [row for _, row in records]
+        columns = {index: list(map(itemgetter(index), rows)) for index in {*numeric, *raw}}
         values = np.empty((len(records), len(numeric)))
         for at, index in enumerate(numeric):
             values[:, at] = self.column(columns[index], places, index)
@@ -56,16 +60,9 @@ class Spelling:
     def column(self, cells: Sequence[str], places: Integers, column: int) -> Floats:
         """Return a column's values, in the convention of `Chunk`."""
         pointed = [cell.translate(SWAP_MARKS) for cell in cells] if self.decimal == "," else cells
-        values = np.empty(len(cells))
-        for row, cell in enumerate(pointed):
-            try:
-                # `float` also takes 1_000.
-                value = math.nan if "_" in cell else float(cell)
-            except ValueError:
-                value = math.nan
-            if not math.isfinite(value):
-                value = self._unusual(cells[row], int(places[row]), column)
-            values[row] = value
+        values = _plain_values(pointed)
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            values[row] = self._unusual(cells[row], int(places[row]), column)
         return values
 
     def _unusual(self, cell: str, row: int, column: int) -> float:
@@ -76,23 +73,39 @@ class Spelling:
             return math.inf
         if word in _TRUTH:
             return _TRUTH[word]
-        number = pointed_number(word, self.decimal)
-        if number and (self.options.decimal or not EITHER_MARK.fullmatch(word)):
-            return float(number)
         shown = f'"{cell.strip()[:40]}"'
-        if is_number(word):
+        if _ONLY_GROUPS.fullmatch(word) and not self.options.decimal:
             raise CellError(
-                f'{shown} does not fit the decimal mark "{self.decimal}" of this file. Correct '
-                'it, or set decimal = "." or "," in [traces]; the other then groups thousands.',
+                f"in {shown} the mark may group thousands, or a spreadsheet may have mistaken a "
+                f'decimal mark. Correct it, or set decimal = "{self.decimal}" in [traces].',
                 row,
                 column,
             )
+        # Unless the user has fixed the mark, a cell that shows its own may differ from the file.
+        marks = self.options.decimal or ".,"
+        if number := next(filter(None, (pointed_number(word, mark) for mark in marks)), None):
+            return float(number)
         raise CellError(
             f"{shown} is not a number. Correct it or, if it marks a missing value, "
             f"set missing = [{shown}] in [traces].",
             row,
             column,
         )
+
+
+def _plain_values(cells: Sequence[str]) -> Floats:
+    """Return the cells that are plain numbers, and NaN for the others."""
+    if "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
+    return np.fromiter(map(_plain_value, cells), float, len(cells))
+
+
+def _plain_value(cell: str) -> float:
+    try:
+        return math.nan if "_" in cell else float(cell)  # `float` would take 1_000
+    except ValueError:
+        return _TRUTH.get(cell.lower(), math.nan)
 
 
 def pointed_number(cell: str, decimal: str) -> str | None:
@@ -131,7 +144,7 @@ def missing_numbers(options: TraceOptions) -> list[float]:
 def shown_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that is a number with only one of the two."""
     for cell in cells:
-        if "." in cell or "," in cell:
+        if ("." in cell or "," in cell) and not _ONLY_GROUPS.fullmatch(cell.strip()):
             fitting = [mark for mark in ".," if pointed_number(cell, mark)]
             if len(fitting) == 1:
                 return fitting[0]

@@ -56,7 +56,7 @@ class Clock:
             return stamps / np.timedelta64(1, "s")
         if stamps.dtype.kind == "M":
             return self._since_origin(stamps.astype("M8[ns]").tolist())
-        if self._heading.kind == "dates":
+        if self._heading.kind in ("dates", "text"):
             return self._dates(chunk)
         return self._numbers(chunk, stamps)
 
@@ -102,6 +102,11 @@ class Clock:
             doubt = f'the unit "{self._heading.unit}" is no known unit of time. {_SET_UNIT}'
         elif is_serial and steps.size and np.median(steps) < 0.05:
             doubt = f"{numbers[0]} may be seconds or a spreadsheet's date in days. {_SET_UNIT}"
+        elif numbers[0] > _UNIX_SECONDS[0]:
+            doubt = (
+                f"{numbers[0]:.0f} is too large for seconds and is no Unix time. If it is a date, "
+                f"write it as 2024-01-31 13:05:00. {_SET_UNIT}"
+            )
         elif self._heading.is_unnamed and not self._options.time_column and set(steps) == {1}:
             doubt = (
                 "this column has no name and may count rows or seconds. In [traces], set "

@@ -16,19 +16,20 @@ NS_PER_DAY = 24 * _HOUR
 _WRITE_ISO = "Delete the row, or write stamps as 2024-01-31 13:05:00.25."
 
 _TIME_OF_DAY = re.compile(
-    r"(?:^|(?<=[\sT_,-]))(\d{1,3}):(\d\d)(?::(\d\d))?(?:[.,](\d+))?\s*([AP]M)?"
-    r"\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
+    r"(?:^|(?<=[\sT_,-]))(\d{1,3}):(\d\d)(?::(\d\d))?(?:(?:[.,]|:(?=\d{3}))(\d+))?\s*([AP]M)?"
+    r"\s*(?:Z|[A-Z]{2,4}[TZ]|UTC)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})")
 _MONTHS = "january february march april may june july august september october november december"
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)")
 _EPOCH = date(1970, 1, 1)
 
 
 class Calendar:
     """Reads a file's stamps in order, and learns from them whether the day or the month is first.
 
-    A stamp with no zone is taken as UTC, so the result never depends on the machine.
+    A stamp with no offset is taken as UTC, so the result never depends on the machine.
     """
 
     def __init__(self, day_first: bool | None) -> None:
@@ -92,6 +93,8 @@ def spelt(nanoseconds: int) -> str:
 def _split(stamp: str) -> tuple[str, int | None]:
     """Return the date as written, and the nanoseconds since its midnight if they are valid."""
     stamp = stamp.strip()
+    if compact := _COMPACT.match(stamp):
+        stamp = compact.expand(r"\1-\2-\3 \4:\5:\6") + stamp[compact.end() :]
     clock = _TIME_OF_DAY.search(stamp)
     if not clock:
         return stamp, 0

@@ -40,107 +40,127 @@ def filled_width(row: Row) -> int:
 def is_remark(row: Row) -> bool:
     """Whether a row is empty, a comment, a rule or the fence of a pasted table."""
     first = row[0].strip() if row else ""
-    is_comment = first.startswith(("# ", "```")) or first == "#"
-    return is_comment or not any(cell.strip(" \t\xa0=") for cell in row)
+    if first[:2] in ("", "--", "=="):
+        return not any(cell.strip().strip("-=:") for cell in row)
+    return first == "#" or first.startswith(("# ", "```"))
+
+
+def is_datum(cell: str) -> bool:
+    """Whether a cell is a value or a time stamp."""
+    return is_value(cell) or is_stamp(cell)
 
 
 def find_layout(rows: Sequence[Row], options: TraceOptions) -> Layout | None:
     """Return the layout of a table from its first rows, or None if they hold no data."""
-    start = _data_start(rows, options)
+    start = _start_below_time(rows, options) or _start_of_numbers(rows)
     if start is None:
         return None
     sample = [row for row in rows[start:] if not is_remark(row)][:SAMPLE_ROWS]
     width = Counter(map(filled_width, sample)).most_common(1)[0][0]
-    above = [_uncommented(row) for row in rows[:start] if filled_width(row)]
-    header = [row for row in above if _could_be_header(row, width)]
-    if not header and above and _names_time(above[-1]) and filled_width(above[-1]) > 1:
-        header = above[-1:]  # too short for the data, which the first row will be told
-    groups, names, units = _header_rows(header)
+    groups, names, units = _header_rows(rows[:start], width, options)
     # A header names every column; without one, only the data tells how many there are.
     width = max(filled_width(names), filled_width(groups)) or max(map(filled_width, sample))
     found = [
         headings.heading(
             _cell(names, index) or _cell(groups, index),
             unit=_cell(units, index),
-            group=_cell(groups, index) if _cell(names, index) else "",
+            group=_group(groups, index) if _cell(names, index) else "",
             kind=kind_of_cells([_cell(row, index) for row in sample], options),
         )
         for index in range(width)
     ]
-    if any(one.name.endswith("tnow") for one in found):  # PowerFactory: object, then variable
-        found = [one if one.name.endswith("tnow") else headings.qualified(one) for one in found]
-    return Layout(start, headings.distinct(found), bool(header))
+    # Where only the two rows together name a column, as PowerFactory's do, all are named alike.
+    own = [one.name for one in found if one.name]
+    if groups and (len(set(own)) < len(own) or any(name.endswith("tnow") for name in own)):
+        found = [
+            headings.qualified(one) if headings.time_rank(one) is None else one for one in found
+        ]
+    return Layout(start, headings.distinct(found), bool(names))
 
 
-def _data_start(rows: Sequence[Row], options: TraceOptions) -> int | None:
-    """Return the first row below the lowest header among the rows above a stretch of data."""
-    filled = [index for index, row in enumerate(rows) if filled_width(row)]
-    start, streak, header = None, 0, None
-    for index in filled:
-        row = rows[index]
-        if _names_time(_uncommented(row)) and header is None and not any(map(is_stamp, row)):
-            # "Time;1;2" is a header, but "Time;12:00" and "Time;0.5" may be details of the export.
-            is_header = filled_width(row) > 2 or not any(map(is_value, row))
-            if is_header and filled_width(row) > 1:
-                start, streak, header = None, 0, row
-                continue
-        if is_remark(row):
+def _start_below_time(rows: Sequence[Row], options: TraceOptions) -> int | None:
+    """Return the first row of data below a header that names the time, if there is one."""
+    header: Row = ()
+    time, data = None, []
+    for index, written in enumerate(rows):
+        if not filled_width(written):
             continue
-        if _is_data(row, options, header):
-            start = index if start is None else start
-            streak += 1
-            if header is not None or streak == SAMPLE_ROWS:
-                break
-        elif streak == 0 or _heads_data(row, rows[start or 0]):
-            start, streak = None, 0
-    return start
+        row = _uncommented(written)
+        if time is not None and not is_remark(written) and _is_data(row, time, options):
+            data.append(index)
+        elif row != header and (column := time_cell(row, options)) is not None:
+            # What came so far were details of the export.
+            header, time, data = row, column, []
+        if time is not None and sum(is_datum(_cell(rows[at], time)) for at in data[-2:]) == 2:
+            break
+    return data[0] if data else None
 
 
-def _is_data(row: Row, options: TraceOptions, header: Row | None) -> bool:
-    if header is None:
-        return filled_width(row) > 1 and any(is_value(cell) or is_stamp(cell) for cell in row)
-    # Below a header, a row with a word where the time belongs is data only if the rest is.
-    time = next(index for index, cell in enumerate(header) if _names_time([cell]))
-    stamp = _cell(row, time)
-    if is_value(stamp) or is_stamp(stamp):
+def _is_data(row: Row, time: int, options: TraceOptions) -> bool:
+    """A row without a stamp is data too, so that it gets its warning or its error."""
+    if is_datum(_cell(row, time)):
         return True
     words = [cell for cell in row if not is_missing(cell, options)]
-    numbers = sum(map(is_value, words))
-    return numbers > 0 and not _is_units(row) and 2 * numbers >= len(words)
+    is_header = time_cell(row, options) is not None or headings.is_unit(_cell(row, time))
+    return not is_header and any(map(is_value, words)) and not _is_units(words)
 
 
-def _heads_data(row: Row, earlier: Row) -> bool:
-    """Whether a row of words is a header, so that what came before were details of the export."""
-    is_detail = not all(is_value(cell) or is_stamp(cell) for cell in earlier if cell.strip())
-    return filled_width(row) > 1 and (is_detail or filled_width(row) > filled_width(earlier))
+def _start_of_numbers(rows: Sequence[Row]) -> int | None:
+    """Return the first row with a number that is not a detail above a header."""
+    data: list[int] = []
+    for index, row in enumerate(rows):
+        if is_remark(row) or filled_width(row) < 2:
+            continue
+        if any(map(is_datum, row)):
+            data.append(index)
+        elif data and not all(is_datum(cell) for cell in rows[data[-1]] if cell.strip()):
+            data = []
+        if len(data) == SAMPLE_ROWS:
+            break
+    return data[0] if data else None
 
 
-def _could_be_header(row: Row, width: int) -> bool:
-    """Whether a row names columns, as a title or a "key, value" line does not."""
-    filled = sum(bool(cell.strip()) for cell in row)
-    return len(row) >= width and (filled > 1 or (width <= 2 and not row[0].strip()))
-
-
-def _header_rows(rows: Sequence[Row]) -> tuple[Row, Row, Row]:
+def _header_rows(above: Sequence[Row], width: int, options: TraceOptions) -> tuple[Row, Row, Row]:
     """Return the rows of groups, names and units, of which any may be empty."""
+    rows = [row for row in map(_uncommented, filter(None, above)) if not is_remark(row)]
+    timed = [at for at, row in enumerate(rows) if time_cell(row, options) is not None]
+    if timed:
+        at = timed[-1]
+    else:
+        rows = [row for row in rows if len(row) >= width and filled_width(row) > 1]
+        at = len(rows) - 1 - (len(rows) > 1 and _is_units(rows[-1]))
     if not rows:
         return (), (), ()
-    named = [index for index, row in enumerate(rows) if _names_time(row)]
-    last = len(rows) - 1
-    at = named[-1] if named else last - (last > 0 and _is_units(rows[last]))
-    below = rows[at + 1 :]
-    units = next((row for row in below if _is_units(row)), below[0] if below else ())
-    groups = rows[at - 1] if at and filled_width(rows[at - 1]) <= len(rows[at]) else ()
-    return groups, rows[at], units
+    names, below = rows[at], [row for row in rows[at + 1 :] if len(row) >= width]
+    time = time_cell(names, options) or 0
+    units = next((row for row in below if _is_units(row) or headings.is_unit(_cell(row, time))), ())
+    if below and not units and len(set(names)) < len(names):  # objects above their variables
+        return names, below[0], ()
+    groups = rows[at - 1] if at else ()
+    is_title = len(groups) != len(names) or filled_width(groups) < 2
+    return () if is_title else groups, names, units
 
 
-def _names_time(row: Row) -> bool:
-    return any(headings.time_rank(headings.heading(cell)) is not None for cell in row)
+def time_cell(row: Row, options: TraceOptions) -> int | None:
+    """Return the cell that names the time, if the row is a header with one."""
+    if filled_width(row) < 2 or any(map(is_stamp, row)):
+        return None
+    cells = [headings.heading(cell) for cell in row]
+    named = headings.matches(cells, options.time_column) if options.time_column else []
+    ranks = [
+        (rank, at) for at, one in enumerate(cells) if (rank := headings.time_rank(one)) is not None
+    ]
+    return named[0] if named else min(ranks)[1] if ranks else None
 
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell.strip()]
     return 2 * sum(map(headings.is_unit, cells)) >= len(cells)
+
+
+def _group(groups: Row, index: int) -> str:
+    """A merged cell has its text in the first of its columns only."""
+    return next((cell for cell in reversed(groups[: index + 1]) if cell.strip()), "")
 
 
 def kind_of_cells(cells: Sequence[str], options: TraceOptions) -> Kind:
@@ -156,9 +176,7 @@ def kind_of_cells(cells: Sequence[str], options: TraceOptions) -> Kind:
 def _uncommented(row: Row) -> Row:
     """Drop the mark that NumPy and MATLAB put before a header."""
     first = row[0].strip()
-    if first in ("#", "%") and not any(" " in cell.strip() for cell in row):
-        return row[1:] if _names_time(row[1:2]) else row
-    return [first.removeprefix("# ").removeprefix("% ").removeprefix("#"), *row[1:]]
+    return [first.lstrip("#%").strip() or first, *row[1:]]
 
 
 def _cell(row: Row, index: int) -> str:

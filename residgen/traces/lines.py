@@ -17,7 +17,7 @@ from synth.errors import InputError
 BATCH_CHARACTERS = 2**20
 MAX_LINE_CHARACTERS = 2**22
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma, b"BZh9": bz2}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma, b"BZh": bz2}
 
 
 def text_encoding(path: Path, declared: str | None) -> str:
@@ -35,7 +35,7 @@ def line_batches(path: Path, encoding: str) -> Generator[tuple[int, list[str]]]:
     ):
         while more := stream.read(BATCH_CHARACTERS):
             whole, rest = _cut(rest + more)
-            if len(rest) > MAX_LINE_CHARACTERS or (number == 1 and "\0" in more[:1000]):
+            if len(rest) > MAX_LINE_CHARACTERS or (number == 1 and more.count("\0", 0, 1000) > 2):
                 raise InputError(
                     f"{path}: this is not a text table, or a line is longer than the limit of "
                     f"{MAX_LINE_CHARACTERS} characters. Traces can be text, xlsx, Parquet, "

@@ -85,7 +85,8 @@ class RowReader:
     def ignored(self) -> tuple[str, ...]:
         """The names of the columns that are not read."""
         used = {*self.selection.signals, *self.selection.frame}
-        return tuple(one.name for at, one in enumerate(self.table.headings) if at not in used)
+        unused = (one for index, one in enumerate(self.table.headings) if index not in used)
+        return tuple(one.name for one in unused if not one.is_margin)
 
     def __iter__(self) -> Iterator[Rows]:
         if (time := self.selection.time) is not None:

@@ -20,6 +20,7 @@ NEGLIGIBLE = 0.02
 #: Stamps closer than this share of the sample time are the two sides of one event.
 SAME_INSTANT = 1e-6
 
+_FIRST_ROWS = 64
 _MOST_TICKS = 8192
 
 
@@ -37,6 +38,7 @@ class Sampler:
         self._period, self._hold, self._keep_origin = sample_time, hold, keep_origin
         self.origin = origin
         self.between = 0
+        self._lag = 0.0
         self._rows: Rows | None = None
         self._next: int | None = None
 
@@ -44,30 +46,39 @@ class Sampler:
         """Yield the times and values of the ticks that later rows can no longer change."""
         rows = self._rows = self._rows + rows if self._rows else rows
         period, time = self._period, rows.time
-        if not is_last and time[-1] - time[0] < 3 * period:
-            return
-        first = self._first_tick(time) if self._next is None else self._next
+        if self._next is None:
+            if not is_last and (len(time) < _FIRST_ROWS or time[-1] - time[0] < 3 * period):
+                return
+            self._next = self._first_tick(time)
+        first, zero = self._next, self.origin + self._lag
         end = time[-1] + self._reach_at(time, -1) if is_last else time[-1] - period
-        self._next = max(first, math.floor((end - self.origin) / period) + 1)
+        self._next = max(first, math.floor((end - zero) / period) + 1)
         for start in range(first, self._next, _MOST_TICKS):
             ticks = self.origin + period * np.arange(start, min(start + _MOST_TICKS, self._next))
             # Rounded, so that the tick after 0.2 is 0.3 and not 0.30000000000000004.
-            yield ticks.round(12 - math.floor(math.log10(period))) + 0.0, self._read(rows, ticks)
-        needed = np.searchsorted(time, self.origin + (self._next - 1) * period) - 1
+            stamps = ticks.round(12 - math.floor(math.log10(period))) + 0.0
+            yield stamps, self._read(rows, ticks + self._lag)
+        needed = np.searchsorted(time, zero + (self._next - 1) * period) - 1
         self._rows = rows[max(needed, 0) :]
 
     def _first_tick(self, time: Floats) -> int:
-        """Settle the origin, and return the number of the first tick."""
-        period = self._period
-        first = math.ceil((time[0] - self._reach_at(time, 0) - self.origin) / period)
-        if self._keep_origin:
+        """Settle the origin and the lag, and return the number of the first tick."""
+        period, head = self._period, time[:_FIRST_ROWS]
+        phases = head - period * np.arange(len(head))
+        if not self._keep_origin and np.ptp(phases) <= 2 * JITTER * period:
+            # One row a sample. Follow the middle of their jitter, not that of the first row.
+            middle = float(phases.min() + phases.max()) / 2
+            first = round((middle - self.origin) / period)
+            if abs(middle - self.origin - first * period) > JITTER / 2 * period:
+                self.origin, first = float(time[0]), 0
+            self._lag = middle - self.origin - first * period
             return first
+        first = math.ceil((time[0] - self._reach_at(time, 0) - self.origin) / period)
         anchors = np.array([self.origin + first * period, self.origin])
         nearest, reach = self._nearest(time, anchors)
-        if (np.abs(time[nearest] - anchors) <= np.minimum(reach, JITTER / 2 * period)).any():
-            return first
-        self.origin = float(time[0])
-        return 0
+        if not self._keep_origin and (np.abs(time[nearest] - anchors) > reach).all():
+            self.origin, first = float(time[0]), 0
+        return first
 
     def _read(self, rows: Rows, ticks: Floats) -> Floats:
         time = rows.time

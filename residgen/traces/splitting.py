@@ -60,6 +60,7 @@ class Splitter:
         self._reader, self._period = reader, sample_time
         self._source, self._options = reader.table.source, reader.options
         self._splits: Counter[str] = Counter()
+        self._told_of_repeats = False
 
     def __iter__(self) -> Iterator[Stretch]:
         labels: set[str] = set()
@@ -81,7 +82,9 @@ class Splitter:
             steps = time - so_far[:-1]
             self._check_order(rows, steps)
             self._check_rate(rows, steps, enough=_ENOUGH_STEPS if number else 1)
-            is_dense = is_dense if number else usual_step(steps) < self._period / GAP
+            if not number:
+                is_dense = usual_step(steps) < self._period / GAP
+                self._check_repeats(rows, steps)
             follows = np.append(was_complete, complete[:-1])
             gaps = complete & follows & (steps > longest_step(self._period, self._options))
             edges = np.flatnonzero((complete != follows) | gaps)
@@ -115,6 +118,16 @@ class Splitter:
             raise InputError(
                 f"{self._place(rows, row)}: the time goes back by {-steps[row]:.6g} s. Sort the "
                 'rows by time, tell runs apart by a column "run", or export dates in UTC.'
+            )
+
+    def _check_repeats(self, rows: Rows, steps: Floats) -> None:
+        """Events repeat a few stamps. Many repeats mean coarse stamps, or a row for each tag."""
+        if not self._told_of_repeats and (steps == 0).sum() > max(10, len(steps) / 3):
+            self._told_of_repeats = True
+            log.warning(
+                "%s: many rows have the stamp of the row before, and only the last of each counts. "
+                "Export stamps with more digits, and one column for each signal.",
+                self._place(rows, int(np.argmax(steps == 0))),
             )
 
     def _check_rate(self, rows: Rows, steps: Floats, enough: int) -> None:

@@ -40,6 +40,11 @@ class Heading:
         """Whether the file gives no name, so that the column is called by its number."""
         return self.aliases[:1] == ("",)
 
+    @property
+    def is_margin(self) -> bool:
+        """Whether this is only empty space beside the table."""
+        return self.is_unnamed and self.kind == "empty"
+
 
 @dataclass(frozen=True, eq=False)
 class Chunk:

@@ -14,9 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from residgen.decoding import STRAY_BYTES, as_western
-from residgen.traces.cells import SWAP_MARKS, Spelling, is_value
-from residgen.traces.dates import is_stamp
-from residgen.traces.layout import HEAD_ROWS, Layout, find_layout
+from residgen.traces.cells import SWAP_MARKS, Spelling
+from residgen.traces.layout import HEAD_ROWS, SAMPLE_ROWS, Layout, find_layout, is_datum, time_cell
 from residgen.traces.lines import line_batches, text_encoding
 from residgen.traces.options import TraceOptions
 from residgen.traces.records import RecordReader, find_decimal
@@ -27,22 +26,27 @@ log = logging.getLogger(__name__)
 
 #: In order of preference: "1,5;2,5" also splits evenly at its commas.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SPACED_CELL = re.compile(r"\"([^\"]*)\"|'([^']*)'(?!\S)|(\S+(?: [\[(][^\s\])]*[\])](?!\S))?)")
+#: A cell between spaces: quoted, or a word with any comment mark before it and unit after it.
+_SPACED_CELL = re.compile(
+    r"\"([^\"]*)\"|'([^']*)'(?!\S)|((?:^[#%]\s+)?\S+(?: [\[(][^\s\])]*[\])](?!\S))?)"
+)
 
 
 def open_text(path: Path, options: TraceOptions) -> Table:
     """Open a text table, finding its encoding, separator and header."""
     encoding = text_encoding(path, options.encoding)
     with closing(line_batches(path, encoding)) as batches:
-        lines = [line for _, batch in islice(batches, 2) for line in batch][: 2 * HEAD_ROWS]
+        lines = [line for _, batch in islice(batches, 2) for line in batch][
+            : HEAD_ROWS + SAMPLE_ROWS
+        ]
     readable = [as_western(line) for line in lines]
-    separator = options.separator or _find_separator(readable)
+    separator = options.separator or _find_separator(readable, options)
     head = list(_records(path, 1, readable, separator))
     layout = find_layout([row for _, row in head], options)
     if layout is None:
         raise InputError(
-            f"{path}: found no rows of data in the first {2 * HEAD_ROWS} lines. A trace has a "
-            "header and rows with a time and numbers; if it has, set separator in [traces]."
+            f"{path}: found no row of data with a time and a number. If there is one, set "
+            f"separator in [traces], or cut what is above the table to {HEAD_ROWS} lines."
         )
     first_line = head[layout.start][0]
     names = "".join(name for one in layout.headings for name in one.spellings)
@@ -89,8 +93,8 @@ class _TextFile:
         types = dict.fromkeys(careful.numeric, "f8") | dict.fromkeys(careful.raw, "O")
         named = len(self.layout.headings)
         width = max(named, len(self.head[0][1]))  # some exporters end each line with a separator
-        if self.separator != " " and any(self.separator + ' "' in line for line in lines):
-            return None
+        if self.separator != " " and any(' "' in line for line in lines if '"' in line):
+            return None  # NumPy sees no quote after a space
         try:
             rows = np.loadtxt(
                 "\n".join(lines).translate(swap).split("\n") if swap else lines,
@@ -124,7 +128,7 @@ def _records(path: Path, number: int, lines: Sequence[str], separator: str) -> I
     try:
         for row in reader:
             swallowed = (_split(line, separator) for line in lines[done + 1 : reader.line_num])
-            if any(len(one) >= len(row) and any(map(_is_datum, one)) for one in swallowed):
+            if any(len(one) >= len(row) and any(map(is_datum, one)) for one in swallowed):
                 raise csv.Error
             yield number + done, row
             done = reader.line_num
@@ -143,21 +147,25 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _is_datum(cell: str) -> bool:
-    return is_value(cell) or is_stamp(cell)
-
-
-def _find_separator(lines: Sequence[str]) -> str:
+def _find_separator(lines: Sequence[str], options: TraceOptions) -> str:
     """Return the separator that turns most of the head's last lines into numbers and stamps."""
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE) if lines else None
     if declared:
         return declared[1]
     sample = [line[:1000] for line in lines if re.search(r"\d", line)][-20:]
+    top = [line[:1000] for line in lines[:100] if re.search(r"[^\W\deE]", line)]
 
     def explained(separator: str) -> int:
-        rows = (_split(line, separator) for line in sample)
-        return sum(len(cell) + 1 for row in rows if len(row) > 1 for cell in row if _is_datum(cell))
+        rows = [row for line in sample if len(row := _split(line, separator)) > 1]
+        return sum(len(cell) + 1 for row in rows for cell in row if is_datum(cell))
 
-    scores = {separator: explained(separator) for separator in _SEPARATORS}
-    # A few words in an unused column must not outvote the real separator.
+    def splits_header(separator: str) -> bool:
+        rows = (_split(line, separator) for line in top)
+        width = len(_split(sample[-1], separator))
+        return any(len(row) == width and time_cell(row, options) is not None for row in rows)
+
+    scores = {one: score for one in _SEPARATORS if (score := explained(one))} or {",": 0}
+    if len(scores) > 1:
+        # Numbers in a column of remarks must not outvote the header.
+        scores = {one: score for one, score in scores.items() if splits_header(one)} or scores
     return next(one for one, score in scores.items() if score >= 0.8 * max(scores.values()))

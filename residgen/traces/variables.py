@@ -85,7 +85,7 @@ def _columns(name: str, arrays: Arrays, length: int) -> Iterator[Named]:
 def _modelica(arrays: Arrays) -> Iterator[Named]:
     """Unpack a result of Dymola or OpenModelica, in which aliases share a column."""
     names, places, data = arrays["name"], arrays["dataInfo"], arrays["data_2"]
-    if "binTrans" in arrays["Aclass"]:
+    if "binTrans" in "".join(arrays["Aclass"]):
         width = max(map(len, names))
         names = np.array(list(map("".join, zip(*(n.ljust(width) for n in names), strict=True))))
         places, data = places.T, data.T

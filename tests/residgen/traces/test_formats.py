@@ -1,0 +1,183 @@
+import struct
+from datetime import datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from residgen.traces import read_blocks
+from synth.errors import InputError
+
+ROWS = 5000
+DATA = np.random.default_rng(0).normal(size=(ROWS, 2))
+COLUMNS = {"time": np.arange(ROWS) / 2, "run": np.full(ROWS, 7.0), "a": DATA[:, 0], "b": DATA[:, 1]}
+FRAME = pd.DataFrame(COLUMNS)
+DATED = FRAME.drop(columns="time").set_index(
+    pd.date_range("2024-03-31 01:59", periods=ROWS, freq="500ms", tz="Europe/Berlin")
+)
+MATRIX = {"data": FRAME.to_numpy(), "names": np.array(list(COLUMNS))}
+SIGNALS = [(DATA[:, :1], "a"), (DATA[:, 1:], "b"), (COLUMNS["run"], "run")]
+SIMULINK = {
+    "time": COLUMNS["time"],
+    "signals": np.array(SIGNALS, dtype=[("values", object), ("label", object)]),
+}
+
+SAVERS = {
+    "plain.csv": lambda path: FRAME.to_csv(path),
+    "dated.csv": lambda path: DATED.to_csv(path),
+    "vectors.npz": lambda path: np.savez(path, **COLUMNS, unused=np.array([{}])),
+    "matrix.npz": lambda path: np.savez_compressed(path, **MATRIX),
+    "records.npz": lambda path: np.savez(path, log=FRAME.to_records()),
+    "v4.mat": lambda path: savemat(path, COLUMNS, format="4"),
+    "struct.MAT": lambda path: savemat(path, {"out": COLUMNS, "gain": 3}, appendmat=False),
+    "cells.mat": lambda path: savemat(path, MATRIX | {"names": MATRIX["names"].astype(object)}),
+    "simulink.mat": lambda path: savemat(path, {"ScopeData": SIMULINK}),
+    "plain.parquet": lambda path: FRAME.assign(x=[[1]] * ROWS).to_parquet(path, row_group_size=999),
+    "dated.parquet": lambda path: DATED.to_parquet(path),
+}
+
+
+def assert_reads_as_data(source, run="7"):
+    blocks = list(read_blocks(source, ["b", "a"], 0.5))
+    assert [(block.run, len(block.time)) for block in blocks] == [(run, 4096), (run, 904)]
+    assert np.array_equal(np.concatenate([block.values for block in blocks]), DATA[:, ::-1])
+    assert np.array_equal(np.concatenate([block.time for block in blocks]), COLUMNS["time"])
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_every_file_format_gives_the_same_blocks(tmp_path, name):
+    SAVERS[name](tmp_path / name)
+    assert_reads_as_data(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [COLUMNS, FRAME, DATED, FRAME.set_index(["run", "time"]), FRAME.convert_dtypes()],
+    ids=["mapping", "frame", "dated", "indexed", "nullable"],
+)
+def test_data_in_memory_gives_the_same_blocks(source):
+    assert_reads_as_data(source)
+
+
+def test_an_array_has_a_row_for_each_sample():
+    assert_reads_as_data(DATA[:, ::-1], run="1")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (DATA.T, r"shape \(samples, 1\)"),
+        ({"time": [0, 1], "a": [1]}, "equally long"),
+        ({"time": [0], "a": [1j]}, "not real numbers"),
+        ({"time": [0], "a": [np.inf]}, "non_finite"),
+    ],
+)
+def test_bad_data_in_memory_is_refused(runs, source, message):
+    with pytest.raises(InputError, match=message):
+        runs(source)
+
+
+def test_a_missing_entry_of_a_frame_splits_the_run(runs):
+    frame = pd.DataFrame({"time": [0, 1, 2], "a": pd.array([True, None, False])})
+    assert [run.values.tolist() for run in runs(frame)] == [[[1]], [[0]]]
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz", ".xlsx", ".parquet", ".cff", ".inf", ".pkl"])
+def test_a_damaged_file_gets_a_message(write, runs, suffix):
+    with pytest.raises(InputError, match=f"x{suffix}: "):
+        runs(write(b"PK\x03\x04" + bytes(range(200)), f"x{suffix}"))
+
+
+def test_a_modelica_result_is_unpacked(tmp_path, runs):
+    def transposed(*names):
+        return np.array(["".join(one) for one in zip(*(n.ljust(4) for n in names), strict=True)])
+
+    result = {
+        "Aclass": np.array(["Atrajectory", "1.1", " ", "binTrans"]),
+        "name": transposed("time", "gain", "a", "b"),
+        "dataInfo": np.array([[0, 1, 0, -1], [1, 2, 0, 0], [2, 2, 0, -1], [2, -2, 0, -1]]).T,
+        "data_2": np.array([[0.0, 1], [5, 6]]),
+    }
+    savemat(tmp_path / "res.mat", result, format="4")
+    assert runs(tmp_path / "res.mat", ["a", "b"])[0].values.tolist() == [[5, -5], [6, -6]]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_worksheet_with_a_title_dates_and_notes(tmp_path, runs, caplog):
+    stamps = [datetime(2024, 1, 2) + timedelta(seconds=k) for k in range(4)]
+    cells = zip(stamps, [1.234, "2,5", "#N/A", True], ["", "", "", "checked"], strict=True)
+    rows = [["Feeder 3"], [], [None, "Timestamp", "a"], *([None, *row] for row in cells)]
+    found = runs(workbook(tmp_path / "x.xlsx", about=[["Made by", "Ann"]], log=rows))
+    assert [run.values[:, 0].tolist() for run in found] == [[1.234, 2.5], [1]]
+    assert 'row 6, column "a"' in caplog.text
+
+
+def test_one_of_several_worksheets_must_be_chosen(tmp_path, runs):
+    path = workbook(tmp_path / "x.xlsx", one=[["t", "a"], [0, 1]], two=[["t", "a"], [0, 2]])
+    with pytest.raises(InputError, match='"one", "two" each hold a table'):
+        runs(path)
+    assert runs(path, sheet="Two")[0].values[0, 0] == 2
+
+
+@pytest.fixture
+def pscad(write):
+    names = [f'Desc="V{k}" Group="Main"' for k in range(1, 11)] + ['Desc="V1" Group="Load"']
+    write("Case 1\n0.0 " + "1 " * 10 + "\n0.1E+01 " + "2 " * 10, "case_01.out")
+    write("\n0.0 .5E+01\n0.1E+01 6\n", "case_02.OUT")
+    lines = [f'PGB({k}) Output  {one} Max=2.0 Units="kV"\r\n' for k, one in enumerate(names, 1)]
+    return write("".join(lines), "case.inf")
+
+
+@pytest.mark.parametrize("name", ["case.inf", "case_01.out"])
+def test_pscad_files_are_joined(pscad, runs, name):
+    [run] = runs(pscad.with_name(name), ["Load V1", "V10"])
+    assert run.values.tolist() == [[5, 1], [6, 2]]
+
+
+@pytest.mark.parametrize("content", ["\n0.0 5\n", "\n0.0 5\n2.0 6\n", "\n0.0 5 5\n0.1E+01 6 6\n"])
+def test_pscad_files_of_different_simulations_are_refused(pscad, write, runs, content):
+    write(content, "case_02.OUT")
+    with pytest.raises(InputError, match=r"case_02.OUT, line \d.* one .*simulation"):
+        runs(pscad, ["V2"])
+
+
+def configuration(kind):
+    return (
+        "Süd,1,1999\n2,1A,1D\n1,a,,,kV,0.5,1,0,-32767,32767,1,1,P\n1,trip,,,0\n50\n1\n1,3\n"
+        f"01/02/2024,10:00:00.000000\n01/02/2024,10:00:00.000000\n{kind}\n1\n"
+    ).encode("cp1252")
+
+
+RECORDS = {
+    "ASCII": b"1,0,4,0\n2,0, 99999,0\n3,0,-6,1\n",
+    "BINARY": struct.pack("<" + "IIhH" * 3, 1, 0, 4, 0, 2, 0, -32768, 0, 3, 0, -6, 1),
+}
+
+
+@pytest.mark.parametrize("kind", RECORDS)
+@pytest.mark.parametrize("name", ["r.cfg", "r.DAT", "r.cff"])
+def test_comtrade_is_scaled_and_split_at_its_missing_mark(write, runs, kind, name):
+    write(configuration(kind), "r.cfg")
+    write(RECORDS[kind], "r.DAT")
+    both = b"--- file type: CFG ---\n%b--- file type: DAT %b ---\n%b"
+    path = write(both % (configuration(kind), kind.encode(), RECORDS[kind]), "r.cff")
+    found = runs(path.with_name(name), ["a", "trip"])
+    assert [run.values.tolist() for run in found] == [[[3, 0]], [[-2, 1]]]
+
+
+@pytest.mark.parametrize("kind", RECORDS)
+def test_a_cut_comtrade_record_is_not_padded_with_zeros(write, runs, kind):
+    write(RECORDS[kind][:-9], "r.dat")
+    with pytest.raises(InputError, match="declares 3 samples, but the data holds 2"):
+        runs(write(configuration(kind), "r.cfg"))
