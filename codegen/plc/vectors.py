@@ -1,0 +1,46 @@
+"""The golden vectors as tables that every PLC can hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from codegen.formats import Raw
+from codegen.golden import golden_vectors
+from codegen.program import Program
+from synth.arrays import Flags
+
+
+@dataclass(frozen=True, eq=False)
+class VectorTables:
+    """Axis 0 of each field is the vector. ``outputs`` are those after its last sample."""
+
+    purposes: tuple[str, ...]
+    inputs: Raw
+    missing: Flags
+    samples: Raw
+    outputs: dict[str, Raw]
+
+
+def vector_tables(program: Program) -> VectorTables:
+    """Return the vectors of the C self-test, without the numbers that a PLC may refuse.
+
+    NaN has no literal and stops some runtimes, so a missing reading is flagged instead. Not every
+    compiler reads the largest REAL, and any reading out of range has the same effect.
+    """
+    vectors = golden_vectors(program)
+    inputs = np.array([vector.inputs for vector in vectors])
+    missing = program.format.is_missing(inputs)
+    low, _, high = program.format.limits(program.design.signals)
+    beyond = 1.5 * np.maximum(np.abs(low), np.abs(high)).astype(np.float64)
+    return VectorTables(
+        purposes=tuple(vector.purpose for vector in vectors),
+        inputs=np.where(missing, 0, np.clip(inputs, -beyond, beyond)).astype(inputs.dtype),
+        missing=missing,
+        samples=np.array([vector.samples for vector in vectors]),
+        outputs={
+            name: np.array([vector.outputs.arrays()[name][-1] for vector in vectors])
+            for name in vectors[0].outputs.arrays()
+        },
+    )
