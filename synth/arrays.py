@@ -1,8 +1,27 @@
-"""Array types shared by every package."""
+"""Array types shared by every package, and the check that a user's array passes first."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from synth.errors import InputError
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def finite_array(value: ArrayLike, name: str) -> Floats:
+    """Return ``value`` as real, finite numbers, or say where it is not."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths.") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold only real numbers.")
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0] + 1
+        words = (
+            "row {}, column {}" if len(place) == 2 else "entry " + ", ".join(["{}"] * len(place))
+        )
+        raise InputError(f"{name} has a NaN or an infinite value at {words.format(*place)}.")
+    return array.astype(float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 from scipy.signal import lfilter
 
 from synth.arrays import Floats
@@ -67,3 +68,30 @@ class WindowNorm:
 
     def __call__(self, residual: Floats) -> Floats:
         return np.sqrt(np.convolve(self._delays.extend(residual**2), self._ones, "valid"))
+
+
+def impulse_responses(pole: float, degree: int, samples: int) -> Floats:
+    """Return the low-pass's (samples, degree + 1) responses to an impulse at each lag."""
+    return LowPass(pole, degree)(np.eye(samples, degree + 1))
+
+
+def step_responses(pole: float, degree: int, samples: int) -> Floats:
+    """Return the (samples, degree + 1) matrix that takes taps to the filter's step response."""
+    return np.cumsum(impulse_responses(pole, degree, samples), axis=0)
+
+
+def settling_time(pole: float, degree: int, remainder: float) -> int:
+    """Return the samples after which only that share of the impulse response is still to come."""
+    # The magnitude of the response is a negative binomial distribution.
+    tail = special.nbdtrik(1 - remainder, degree, 1 - abs(pole)) if pole and degree else 0
+    return degree + int(np.ceil(tail))
+
+
+def without_start_up(values: Floats, pole: float, degree: int) -> Floats:
+    """Remove from a run's first filtered samples whatever its unknown past could explain.
+
+    A run that does not begin at rest starts with a false step. That spoils the numerator's first
+    ``degree`` outputs and no others, so projecting their responses out removes it exactly.
+    """
+    span = np.linalg.qr(impulse_responses(pole, degree, len(values))[:, :degree])[0]
+    return values - span @ (span.T @ values)

@@ -1,0 +1,24 @@
+"""Sizes beyond which residgen refuses at once, rather than run out of time or memory."""
+
+from synth.errors import InputError
+
+MAX_STATES = 1000
+MAX_SIGNALS = 1000
+MAX_DEGREE = 20
+MAX_WINDOW = 4096
+MAX_SAMPLE_COUNT = 30_000  # persistence and start-up, which a 16-bit int counts on the device
+MAX_COEFFICIENTS = 8000  # (degree + 1) times the model's equations: the null space's dense SVD
+MAX_RESIDUALS = 16
+MAX_SIGNATURE_FAULTS = 12  # up to 2^12 signatures are listed
+
+
+def check_range(name: str, value: float, least: float, most: float) -> None:
+    """Refuse a setting outside ``[least, most]``."""
+    if not least <= value <= most:
+        raise InputError(f"{name} is {value:g}; it must be from {least:g} to {most:g}.")
+
+
+def check_positive(name: str, value: float) -> None:
+    """Refuse a setting that is not a finite number above zero."""
+    if not 0 < value < float("inf"):
+        raise InputError(f"{name} is {value:g}; it must be above zero.")

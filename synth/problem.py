@@ -1,0 +1,89 @@
+"""Everything that a synthesis is given, checked for consistency."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.attack import AttackSet
+from synth.design import Signal
+from synth.errors import InputError
+from synth.learning import LearningSettings
+from synth.model import Model
+from synth.names import by_name
+from synth.recording import Block
+from synth.runs import Runs
+from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, its signals, what must be seen, and the settings."""
+
+    name: str
+    model: Model
+    signals: tuple[Signal, ...]
+    attack: AttackSet | None
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    alarm: AlarmSettings = field(default_factory=AlarmSettings)
+    isolation: IsolationSettings | None = None
+    learning: LearningSettings = field(default_factory=LearningSettings)
+
+    def __post_init__(self) -> None:
+        if self.attack is None and (self.isolation is None or self.isolation.size is None):
+            raise InputError(
+                "there is no [attack] table, so nothing says what must be seen. Add one, or an "
+                "[isolation] table with a size."
+            )
+        if self.attack is None and (self.filter.objective != "margin" or self.filter.bank > 1):
+            raise InputError('without [attack], [filter] needs objective = "margin" and bank = 1.')
+        if self.learning.enabled and (self.attack is None or self.filter.bank > 1):
+            raise InputError("[retrain] needs an [attack] set that one residual covers (bank = 1).")
+        if self.learning.enabled and self.filter.objective == "model-only":
+            raise InputError('[retrain] needs a trained objective, not "model-only".')
+        if self.alarm.persistence > self.filter.window:
+            raise InputError(
+                f"[alarm] persistence is {self.alarm.persistence}, more than [filter] window, so "
+                "a short response could never alarm. Lengthen the window."
+            )
+        if self.filter.max_delay is not None and self.filter.max_delay < self.alarm.persistence - 1:
+            raise InputError(
+                f"[alarm] persistence alone delays an alarm by {self.alarm.persistence - 1} "
+                "samples, more than [filter] max_delay."
+            )
+        if self.isolation is not None:
+            self._check_isolation(self.isolation)
+
+    def fault_sizes(self) -> Floats:
+        """Return the step on each fault that isolation must name."""
+        size = None if self.isolation is None else self.isolation.size
+        table = size if isinstance(size, dict) else {} if size is None else {"*": size}
+        try:
+            sizes = by_name(table, self.model.faults)
+        except InputError as error:
+            raise InputError(f"[isolation] size: {error}") from None
+        for name in self.model.faults:
+            if name not in sizes:
+                if self.attack is None:
+                    raise InputError(f'[isolation] size has no entry for "{name}".')
+                sizes[name] = np.abs(self.attack.smallest() @ self.attack.basis).max()
+        return np.array([sizes[name] for name in self.model.faults])
+
+    def runs(self, blocks: Iterable[Block]) -> Runs:
+        """Return recordings of this problem's signals as runs."""
+        outputs, system = len(self.model.outputs), self.model.state_space
+        direct = np.zeros((outputs, len(self.model.inputs))) if system is None else system.Du
+        return Runs(blocks, self.signals, outputs, direct)
+
+    def _check_isolation(self, isolation: IsolationSettings) -> None:
+        self.fault_sizes()
+        faults = len(self.model.faults)
+        for signature in () if isolation.signatures == "auto" else isolation.signatures:
+            if len(signature) != faults or set(signature) - {"0", "1"} or "1" not in signature:
+                raise InputError(
+                    f'[isolation] "{signature}" is no signature. It needs {faults} digits, 0 or 1 '
+                    "for each fault, and at least one 1."
+                )

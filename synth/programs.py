@@ -1,0 +1,92 @@
+"""The convex programs.
+
+Each asks that ``G z = A' lambda`` with ``b' lambda >= gamma`` and ``lambda >= 0``. By duality,
+that holds exactly when ``alpha' G z >= gamma`` for every attack ``alpha`` of the set.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.attack import AttackSet
+from synth.balancing import or_one
+from synth.errors import CheckError
+
+if TYPE_CHECKING:
+    import cvxpy
+
+
+def least_energy(G: Floats, attack: AttackSet) -> Floats:
+    """Minimise ``|w|^2`` at ``gamma = 1``, in whitened coordinates and in closed form.
+
+    The dual is the least ``|G' alpha|`` over the set, and w points along that response.
+    """
+    response = G.T @ attack.weakest(G.T)
+    return np.asarray(response / (response @ response))
+
+
+def least_worst_energy(factors: Sequence[Floats], G: Floats, attack: AttackSet) -> Floats:
+    """Minimise the largest ``|R_i w|^2`` at ``gamma = 1``; with one factor, this is QP_j."""
+    import cvxpy as cp
+
+    unit = np.linalg.norm(least_energy(G, attack))
+    w = cp.Variable(G.shape[1])
+    gamma, sensitivity = _sensitivity(w, G * unit, attack)
+    cost = cp.max(cp.hstack([cp.norm(R @ w) for R in factors]))
+    _solve(cp.Problem(cp.Minimize(cost), [*sensitivity, gamma >= 1]), cp.CLARABEL)
+    return np.asarray(w.value) * unit
+
+
+def largest_sensitivity(N: Floats, G: Floats, attack: AttackSet) -> tuple[float, Floats]:
+    """Solve LP_j: maximise gamma subject to ``|N z|_inf <= 1``. Return gamma and z.
+
+    The paper prints it without the bound, and it is then unbounded.
+    """
+    import cvxpy as cp
+
+    orthonormal, triangle = np.linalg.qr(N)
+    G = np.linalg.solve(triangle.T, G.T).T
+    unit = np.linalg.norm(least_energy(G, attack))
+    x = cp.Variable(N.shape[1])
+    gamma, sensitivity = _sensitivity(x, G * unit, attack)
+    coefficients = cp.Variable(len(N), bounds=[-1, 1])
+    problem = cp.Problem(cp.Maximize(gamma), [*sensitivity, coefficients == orthonormal @ x])
+    _solve(problem, cp.HIGHS)
+    return float(problem.value / unit), np.linalg.solve(triangle, np.asarray(x.value))
+
+
+def _sensitivity(
+    z: cvxpy.Variable, G: Floats, attack: AttackSet
+) -> tuple[cvxpy.Expression, list[cvxpy.Constraint]]:
+    """Return ``b' lambda`` and ``G z = A' lambda``, scaled so that a solver's tolerances apply."""
+    import cvxpy as cp
+
+    size = np.linalg.norm(G, axis=1)
+    size = np.maximum(size, 1e-6 * size.max())
+    A = attack.A / size
+    rows = or_one(np.linalg.norm(A, axis=1))
+    multipliers = cp.Variable(len(A), nonneg=True)
+    equation = G / size[:, None] @ z == (A.T / rows) @ multipliers
+    return attack.b / rows @ multipliers, [equation]
+
+
+def _solve(problem: cvxpy.Problem, solver: str) -> None:
+    import cvxpy as cp
+
+    try:
+        with warnings.catch_warnings():
+            # The answer is checked outside the solver, so its doubts add nothing.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver=solver)
+    except cp.SolverError:
+        status = "a numerical error"
+    else:
+        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return
+        status = f'the status "{problem.status}"'
+    raise CheckError(f"the solver {solver} stopped with {status}. Try a lower degree.")

@@ -1,0 +1,174 @@
+"""From a problem and its recordings to a design with its evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from synth.alarm import start_up
+from synth.arrays import Floats
+from synth.bank import Fit, fit_bank
+from synth.candidates import Candidate, Data, best_candidate, calibrated
+from synth.cautions import cautions
+from synth.decoupling import decoupling_basis
+from synth.design import Design, Residual
+from synth.errors import InputError, ResidgenError
+from synth.evidence import Evidence, ResidualEvidence
+from synth.filtering import step_responses
+from synth.learning import LearningProblem
+from synth.objectives import Space
+from synth.problem import Problem
+from synth.recording import Block
+from synth.responses import weakest_attack_signals
+from synth.settings import AlarmSettings, FilterSettings
+from synth.signatures import channels
+from synth.training import untrained
+
+EXCERPT = 600
+LARGEST_BASELINE = 1000
+"""Entries of N up to which the model-only filter is designed too, for comparison."""
+
+
+def synthesize(
+    problem: Problem, training: Iterable[Block] | None, calibration: Iterable[Block] | None
+) -> tuple[Design, Evidence]:
+    """Design the detector. The recordings are attack-free, and can be iterated more than once."""
+    data = _data(problem, training, calibration)
+    candidate, trials = best_candidate(problem, data)
+    design = _design(problem, data, candidate)
+    baseline, baseline_margin = _baseline(problem, data, candidate.fits[0])
+    residuals = tuple(
+        ResidualEvidence(fit.signature, one.peak, fit.checks, one.calibration)
+        for fit, one in zip(candidate.fits, candidate.levels, strict=True)
+    )
+    return design, Evidence(
+        filter=problem.filter,
+        alarm=problem.alarm,
+        faults=problem.model.faults,
+        unused=tuple(name for name in problem.model.signals if name not in design.signal_names),
+        guarantee=candidate.guarantee,
+        residuals=residuals,
+        trials=trials,
+        baseline=baseline,
+        baseline_margin=baseline_margin,
+        warnings=cautions(problem, candidate, design),
+    )
+
+
+def _data(
+    problem: Problem, training: Iterable[Block] | None, calibration: Iterable[Block] | None
+) -> Data:
+    trained, rule = problem.filter.objective != "model-only", problem.alarm.threshold
+    if training is None and (trained or rule == "paper"):
+        user = f'objective "{problem.filter.objective}"' if trained else 'threshold "paper"'
+        raise InputError(f"the {user} needs attack-free recordings in [traces] train.")
+    runs = problem.runs(training or ())
+    if calibration is not None:
+        return Data(runs, problem.runs(calibration))
+    if not trained:
+        return Data(runs, runs)
+    searching = "auto" in (problem.filter.degree, problem.filter.pole)
+    return (
+        Data(*runs.split()) if rule == "calibrated" or searching else Data(runs, problem.runs(()))
+    )
+
+
+def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
+    fits, window, model = candidate.fits, problem.filter.window, problem.model
+    used = np.any([fit.taps.any(axis=0) for fit in fits], axis=0)
+    covering = sum(fit.signature is None for fit in fits)
+    residuals = tuple(
+        Residual(
+            name=f"sees_{fit.signature}" if fit.signature else f"attack{index + 1}",
+            taps=fit.taps[:, used],
+            pole=fit.pole,
+            threshold=one.threshold,
+            release=one.release,
+            weakest=fit.weakest(window),
+        )
+        for index, (fit, one) in enumerate(zip(fits, candidate.levels, strict=True))
+    )
+    clean = data.held_out if any(True for _ in data.held_out.read()) else data.training
+    startup = problem.alarm.startup
+    if startup == "auto":
+        startup = max(
+            start_up(clean, fit.taps, fit.pole, window, one)
+            for fit, one in zip(fits, candidate.levels, strict=True)
+        )
+    attacked = weakest_attack_signals(model, candidate.guarantee.weakest_attack, window)
+    return Design(
+        name=problem.name,
+        sample_time=model.sample_time,
+        signals=tuple(signal for signal, kept in zip(problem.signals, used, strict=True) if kept),
+        residuals=residuals,
+        window=window,
+        persistence=problem.alarm.persistence,
+        startup=startup,
+        channels=channels([fit.signature for fit in fits if fit.signature], model.faults, covering),
+        excerpt=_excerpt(problem, clean.blocks)[:, used],
+        attack_signals=attacked[:, used],
+        learning=_learning(problem, fits[0], np.flatnonzero(~used))
+        if problem.learning.enabled
+        else None,
+    )
+
+
+def _excerpt(problem: Problem, blocks: Iterable[Block]) -> Floats:
+    """Return the first run's first readings; without any recording, the operating point."""
+    parts: list[Floats] = []
+    for block in blocks:
+        if parts and (block.starts_run or sum(map(len, parts)) >= EXCERPT):
+            break
+        parts.append(block.values[:EXCERPT])
+    at_rest = np.tile([signal.centre for signal in problem.signals], (problem.filter.window, 1))
+    return np.concatenate(parts)[:EXCERPT] if parts else at_rest
+
+
+def _learning(problem: Problem, fit: Fit, unused: Iterable[int]) -> LearningProblem:
+    """Restate the solved program in coordinates that the commissioning data whiten."""
+    dropped, attack = list(unused), fit.target.attack
+    space = Space(fit.space.basis.without(signals=dropped), fit.space.training)
+    basis = space.basis.restricted(space.whitening)
+    taps, attacks = basis.signals.taps, basis.faults.along(attack.basis)
+    cost = np.vstack([space.training.data, space.training.noise, space.training.floor])
+    z = (cost @ taps.reshape(-1, basis.dimension)).T @ (cost @ fit.taps.ravel())
+    steps = step_responses(fit.pole, basis.degree, problem.filter.window)
+    return LearningProblem(
+        settings=problem.learning,
+        basis=np.delete(taps, dropped, axis=1),
+        noise=Space(basis, space.training).factor(space.training.noise),
+        G=attacks.gain(fit.solution.weights)[0],
+        attack=attack,
+        gamma=fit.solution.gamma,
+        step_response=np.tensordot(steps, attacks.taps, 1),
+        z=z,
+        false_alarms_per_year=problem.alarm.false_alarms_per_year,
+    )
+
+
+def _baseline(problem: Problem, data: Data, fit: Fit) -> tuple[Design | None, float | None]:
+    """Design the model-only filter at the same degree and pole, and return it with its margin."""
+    N = fit.space.basis.N
+    if (
+        problem.attack is None
+        or problem.filter.objective == "model-only"
+        or N[..., 0].size > LARGEST_BASELINE
+    ):
+        return None, None
+    plain = Problem(
+        problem.name,
+        problem.model,
+        problem.signals,
+        problem.attack,
+        FilterSettings("model-only", len(N) - 1, fit.pole, problem.filter.window),
+        AlarmSettings(false_alarms_per_year=problem.alarm.false_alarms_per_year),
+    )
+    basis = decoupling_basis(problem.model, len(N) - 1)
+    space = Space(basis, untrained(problem.signals, basis.degree, fit.pole))
+    try:
+        candidate = calibrated(plain, data, fit_bank(plain, space, (), plain.filter.window))
+    except ResidgenError:
+        return None, None
+    design, peak = _design(plain, data, candidate), candidate.levels[0].peak
+    return design, design.residuals[0].weakest / peak if peak else None
