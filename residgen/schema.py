@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import math
+import sys
 from collections.abc import Mapping
 from functools import cache
 from types import NoneType, UnionType
@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Floats, finite_array
 from synth.errors import InputError, closest, quoted
 
 T = TypeVar("T")
@@ -61,7 +61,7 @@ def _convert(kind: Any, value: Any, place: str) -> Any:
     if dataclasses.is_dataclass(kind):
         return _dataclass(kind, value, place)
     if kind == Floats:
-        return _array(value, place)
+        return finite_array(value, place)
     if get_origin(kind) is tuple:
         item = get_args(kind)[0]
         return tuple(_convert(item, one, f"{place}[{i + 1}]") for i, one in enumerate(value))
@@ -69,7 +69,7 @@ def _convert(kind: Any, value: Any, place: str) -> Any:
         item = get_args(kind)[1]
         return {key: _convert(item, one, f"{place}.{key}") for key, one in value.items()}
     if kind is float:
-        if not abs(value) < 1e308 or not math.isfinite(value):
+        if not abs(value) <= sys.float_info.max:
             raise InputError(f"{place} must be a finite number, not {value}.")
         return float(value)
     return value
@@ -125,16 +125,3 @@ def _dataclass(kind: Any, table: Mapping[str, Any], place: str) -> Any:
         return kind(**values)
     except InputError as error:
         raise InputError(f"[{place}] {error}" if place else str(error)) from None
-
-
-def _array(value: Any, place: str) -> Floats:
-    try:
-        array = np.array(value)
-    except ValueError:
-        raise InputError(f"{place} has rows of different lengths.") from None
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{place} must hold only numbers.")
-    if not np.isfinite(array).all():
-        where = ", ".join(str(index + 1) for index in np.argwhere(~np.isfinite(array))[0])
-        raise InputError(f"{place} has a NaN or an infinite value at ({where}).")
-    return array.astype(float)

@@ -1,0 +1,26 @@
+"""Say what a model lets a filter detect and isolate, and at which degree.
+
+It needs only the spec's [model] table, and reads no trace.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("spec", metavar="SPEC", help="the spec")
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")
+
+
+def execute(arguments: Namespace) -> int:
+    """Analyse, and print the findings."""
+    import json
+
+    from residgen.schema import dump
+    from residgen.synthesis import analyze
+    from residgen.wording import analysis_summary
+
+    analysis = analyze(arguments.spec)
+    found = {key: value for key, value in dump(analysis).items() if value is not None}
+    print(json.dumps(found, indent=2) if arguments.json else analysis_summary(analysis))
+    return 0

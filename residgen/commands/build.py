@@ -1,0 +1,27 @@
+"""Synthesise a detector, generate its code, verify it and write a report.
+
+A failed build leaves the folder as it was.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("spec", metavar="SPEC", help="a spec, or a design.json to regenerate from")
+    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the build folder")
+    parser.add_argument(
+        "--target",
+        action="append",
+        default=[],
+        help="also verify on cortex-m4 or cortex-m0, and report the measured footprint",
+    )
+
+
+def execute(arguments: Namespace) -> int:
+    """Build, and print the summary."""
+    from residgen.building import build
+    from residgen.wording import build_summary
+
+    print(build_summary(build(arguments.spec, arguments.output, targets=arguments.target)))
+    return 0

@@ -1,0 +1,23 @@
+"""Design, generate and verify a detector for the three-area IEEE 39-bus grid.
+
+It compares the model-only filter, the paper's and the default design on the bundled traces.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "-o", "--output", default="residgen-demo", metavar="DIR", help="the build folder"
+    )
+
+
+def execute(arguments: Namespace) -> int:
+    """Run the demo, and print the build's summary and the comparison."""
+    from residgen.demonstration import demo
+    from residgen.wording import build_summary, comparison_table
+
+    build, comparison = demo(arguments.output)
+    print(build_summary(build), comparison_table(comparison), sep="\n\n")
+    return 0

@@ -1,0 +1,58 @@
+"""Count detections, delays and false alarms on labelled or attack-injected traces.
+
+A sample is attacked where a column f_<fault> is not zero.
+"""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from math import isfinite
+from typing import Literal
+
+from residgen.commands import add_engine
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("build", metavar="DIR", help="the build folder")
+    parser.add_argument("traces", nargs="+", metavar="TRACE", help="the readings")
+    add_engine(parser)
+    parser.add_argument("--label", metavar="COLUMN", help="the column that marks attacks instead")
+    parser.add_argument(
+        "--inject",
+        type=_attack,
+        metavar="ATTACK",
+        help='add the model\'s response to a step: "weakest", or FAULT=SIZE,FAULT=SIZE',
+    )
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the injected attack")
+    parser.add_argument("--at", type=float, metavar="SECONDS", help="its start (default: halfway)")
+    parser.add_argument("--json", action="store_true", help="print JSON, with each attack")
+
+
+def execute(arguments: Namespace) -> int:
+    """Score, and print the result."""
+    import json
+
+    from residgen.building import load_build
+    from residgen.schema import dump
+    from residgen.scoring import score
+    from residgen.wording import score_summary
+
+    build = load_build(arguments.build)
+    options = {key: getattr(arguments, key) for key in ("engine", "label", "inject", "scale", "at")}
+    result = score(build, *arguments.traces, **options)
+    rates = {key: getattr(result, key) for key in ("detection_rate", "false_alarms_per_year")}
+    text = score_summary(result, build.design.sample_time)
+    print(json.dumps(rates | dump(result), indent=2) if arguments.json else text)
+    return 0
+
+
+def _attack(text: str) -> dict[str, float] | Literal["weakest"]:
+    if text == "weakest":
+        return "weakest"
+    try:
+        pairs = (part.rpartition("=") for part in text.split(","))
+        sizes = {name.strip(): float(size) for name, _, size in pairs}
+    except ValueError:
+        sizes = {}
+    if not sizes or not all(map(isfinite, sizes.values())):
+        raise ArgumentTypeError(f'"{text}" is neither "weakest" nor FAULT=SIZE,FAULT=SIZE')
+    return sizes

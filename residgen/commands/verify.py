@@ -1,0 +1,20 @@
+"""Check that a build's C, as it is on disk, matches Python bit for bit."""
+
+from argparse import ArgumentParser, Namespace
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("build", metavar="DIR", help="the build folder")
+    parser.add_argument("traces", nargs="*", metavar="TRACE", help="compare on these too")
+    parser.add_argument("--target", default="host", help="host (default), cortex-m4 or cortex-m0")
+
+
+def execute(arguments: Namespace) -> int:
+    """Verify, and print a row for each format."""
+    from residgen.running import verify
+    from residgen.wording import verification_summary
+
+    verification = verify(arguments.build, arguments.target, arguments.traces)
+    print(verification_summary(verification))
+    return 0 if verification.passed else 1

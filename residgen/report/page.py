@@ -1,0 +1,101 @@
+"""What the report shows, worked out from a record alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from codegen.program import design_checksum
+from codegen.rendering import render
+from firmware_sim.verification import Verification
+from residgen import __version__, wording
+from residgen.precision import Precision
+from residgen.record import Record
+from residgen.report.charts import Chart, linear_chart, threshold_chart
+from synth.design import Design, Signal
+from synth.filtering import Filter
+from synth.reference import Reference
+from synth.threshold import CONFIDENCE
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """One detector on its clean excerpt, with and without its weakest attack added."""
+
+    title: str
+    margin: float | None
+    onset: float
+    residual: Chart
+    energy: Chart
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    """A signal's share of the first residual's response to the weakest attack, and of its noise."""
+
+    signal: Signal
+    attack: float
+    noise: float
+
+
+def report_html(
+    record: Record, precision: Sequence[Precision], verifications: Sequence[Verification]
+) -> str:
+    """Return the page."""
+    design, evidence = record.design, record.evidence
+    panels = [_panel("This detector", design, record.margin)]
+    if evidence.baseline is not None:
+        panels.append(_panel("Model-only filter", evidence.baseline, evidence.baseline_margin))
+    checks = verifications[0].checks if verifications else ()
+    return render(
+        "report/report.html.j2",
+        version=__version__,
+        record=record,
+        design=design,
+        evidence=evidence,
+        checksum=design_checksum(design),
+        warnings=[*evidence.warnings, *(text for one in precision for text in one.warnings)],
+        panels=panels,
+        sensors=_sensors(design),
+        precision=precision,
+        state_bytes={check.format: getattr(check, "state_bytes", "-") for check in checks},
+        verifications=verifications,
+        confidence=CONFIDENCE,
+        wording=wording,
+    )
+
+
+def _panel(title: str, design: Design, margin: float | None) -> _Panel:
+    samples = len(design.excerpt)
+    onset = max(samples - len(design.attack_signals), samples // 3, min(1, samples - 1))
+    attacked = design.excerpt.copy()
+    attacked[onset:] += design.attack_signals[: samples - onset]
+    runs = {"attacked": attacked, "clean": design.excerpt}
+    found = {name: Reference(design).process(readings) for name, readings in runs.items()}
+    thresholds = [residual.threshold for residual in design.residuals]
+    time = design.sample_time * np.arange(samples)
+    return _Panel(
+        title,
+        margin,
+        float(time[onset]),
+        linear_chart(time, {name: one.residual[:, 0] for name, one in found.items()}),
+        threshold_chart(
+            time, {name: (one.energy / thresholds).max(axis=1) for name, one in found.items()}
+        ),
+    )
+
+
+def _sensors(design: Design) -> list[_Sensor]:
+    """Split the response among the signals, by each one's term projected on the whole."""
+    first, attack = design.residuals[0], design.attack_signals[: design.window]
+    pulse = np.eye(20 * design.window + first.degree, 1)
+    filters = [first.taps[:, [index]] for index in range(len(design.signals))]
+    terms = np.array([Filter(taps, first.pole)(attack[:, [i]]) for i, taps in enumerate(filters)])
+    gains = np.array([np.sum(Filter(taps, first.pole)(pulse) ** 2) for taps in filters])
+    noise = gains * [signal.noise**2 for signal in design.signals]
+    response = terms @ terms.sum(axis=0)
+    shares = (values / (values.sum() or 1.0) for values in (response, noise))
+    sensors = map(_Sensor, design.signals, *shares)
+    return sorted(sensors, key=lambda sensor: -max(abs(sensor.attack), sensor.noise))
