@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from codegen.golden import golden_vectors
+from codegen.kernel import plan_kernel
 from codegen.options import CodeOptions
 from codegen.program import Program, lower
 from codegen.rendering import render
@@ -31,7 +32,7 @@ def detector_files(program: Program) -> dict[str, str]:
     vectors = golden_vectors(program)
     return {
         f"{stem}.h": render("c/detector.h.j2", program=program),
-        f"{stem}.c": render("c/detector.c.j2", program=program),
+        f"{stem}.c": render("c/detector.c.j2", program=program, kernel=plan_kernel(program)),
         f"{stem}_selftest.c": render("c/selftest.c.j2", program=program, vectors=vectors),
     }
 

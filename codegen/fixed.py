@@ -97,8 +97,8 @@ class FixedFormat(NumberFormat):
         gains = _rounded(_ratio(steps, units[:-1]) * _ONE) if self.has_gains else 1 + 0 * taps[:, 0]
         links = _rounded(_ratio(units[1:], units[:-1]) * _ONE)
         pole = int(_rounded(np.array(residual.pole * _ONE)))
-        bounds = _bounds(taps, gains, links, pole, reach)
-        if max(bounds) >= _ONE or bounds[0] >= 2**30 or design.window * bounds[0] ** 2 >= 2**63:
+        bounds = row_bounds(taps, gains, links, pole, reach)
+        if overflows(bounds, design.window):
             raise InputError(
                 f'{self.name} cannot hold the filter "{residual.name}": its pole {residual.pole} '
                 f"is too near the unit circle. Move the pole, or take {self.name} out of "
@@ -157,7 +157,7 @@ def _energy_level(norm: float) -> int:
     return min(int(min(norm, 2.0**32) ** 2), _LARGEST_ENERGY)
 
 
-def _bounds(
+def row_bounds(
     taps: Integers, gains: Integers, links: Integers, pole: int, reach: Floats
 ) -> tuple[int, ...]:
     """Return magnitudes that no row exceeds once all are within them, in exact integers."""
@@ -167,6 +167,11 @@ def _bounds(
         drive = int(gains[row]) * dot + int(links[row]) * bounds[0]
         bounds.insert(0, drive // (_ONE - abs(pole) if row else _ONE) + 1)
     return tuple(bounds[:-1])
+
+
+def overflows(bounds: Sequence[int], window: int) -> bool:
+    """Whether a state, the sum of two residuals or the window's sum could leave its type."""
+    return max(bounds) >= _ONE or 2 * bounds[0] >= _ONE or window * bounds[0] ** 2 > _LARGEST_ENERGY
 
 
 class _FixedArithmetic(Arithmetic):

@@ -123,7 +123,7 @@ class FloatFormat(NumberFormat):
     def _refusal(self, residual: Residual, cause: str) -> InputError:
         return InputError(
             f'{self.name} cannot hold the filter "{residual.name}": {cause}. '
-            f"Change the filter or the signals' units, or take {self.name} out of [codegen] formats."
+            f"Change the filter or the units, or take {self.name} out of [codegen] formats."
         )
 
 

@@ -42,7 +42,7 @@ class Compiler:
     link_flags: tuple[str, ...] = ()
 
     def link(self, sources: Sequence[Path], output: Path, flags: Sequence[str] = ()) -> Path:
-        """Compile and link the sources into ``output``. Each one's folder is searched for headers."""
+        """Compile and link the sources into ``output``. Their folders are the include path."""
         paths = [source.absolute() for source in sources]
         includes = dict.fromkeys(f"-I{path.parent}" for path in paths)
         arguments = [*EXACT_C99, "-O2", *flags, *includes, *map(str, paths), *self.link_flags]
@@ -97,6 +97,12 @@ def zig_cross_compiler(core: str) -> Compiler:
     """Return the cross compiler that comes from pip."""
     require("ziglang", "cortex-m", f"Compiling for {core} without arm-none-eabi-gcc")
     return Compiler("zig cc", (*_ZIG, *_ZIG_CORES[core], "-fno-unwind-tables"))
+
+
+def windows_compiler() -> Compiler:
+    """Return a compiler of 64-bit Windows DLLs; it works on any host."""
+    require("ziglang", "cortex-m", "Compiling for Windows")
+    return Compiler("zig cc", (*_ZIG, "-target", "x86_64-windows-gnu"), ("-shared",))
 
 
 def _first_error(messages: str) -> str:

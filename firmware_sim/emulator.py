@@ -10,13 +10,12 @@ import numpy as np
 from firmware_sim.compilers import CodeError
 from firmware_sim.extras import require
 from firmware_sim.image import FLASH, MEMORY_SIZE, RAM, Image
-from firmware_sim.machine import Argument
+from firmware_sim.machine import SECONDS_PER_CALL, Argument
 
 _RETURN = FLASH + MEMORY_SIZE - 4
 _STACK, _STACK_SIZE = 0x3000_0000, 0x0004_0000
 _ARRAYS = 0x6000_0000
 _PAINT = b"\xa5"
-_SECONDS_PER_CALL = 120
 _FIRST_WIDE_OPCODE = 0xE800  # a Thumb instruction that starts at or above this has two halfwords
 
 
@@ -32,8 +31,9 @@ class Cost:
 class Emulator:
     """A `firmware_sim.machine.Machine` that runs an image. Stray accesses raise `CodeError`."""
 
-    def __init__(self, image: Image) -> None:
+    def __init__(self, image: Image, seconds_per_call: float = SECONDS_PER_CALL) -> None:
         self.image = image
+        self._microseconds = max(round(seconds_per_call * 1e6), 1)
         self._unicorn = unicorn = require("unicorn", "cortex-m", f"Emulating a {image.core}")
         self._arm = arm = unicorn.arm_const
         self._cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
@@ -119,7 +119,7 @@ class Emulator:
 
     def _run(self, function: str) -> None:
         try:
-            self._cpu.emu_start(self._address(function) | 1, _RETURN, _SECONDS_PER_CALL * 1_000_000)
+            self._cpu.emu_start(self._address(function) | 1, _RETURN, self._microseconds)
         except self._unicorn.UcError as error:
             raise CodeError(f"the code crashed on the {self.image.core}: {error}") from error
         if self._cpu.reg_read(self._arm.UC_ARM_REG_PC) != _RETURN:

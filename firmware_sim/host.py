@@ -16,9 +16,7 @@ import numpy as np
 from firmware_sim import library
 from firmware_sim.compilers import CodeError, host_compiler
 from firmware_sim.library import Library
-from firmware_sim.machine import Argument
-
-_SECONDS_PER_CALL = 20.0
+from firmware_sim.machine import SECONDS_PER_CALL, Argument
 
 
 @contextmanager
@@ -40,7 +38,7 @@ def load_library(sources: Sequence[Path], flags: Sequence[str] = ()) -> Library:
 
 @contextmanager
 def isolated_library(
-    sources: Sequence[Path], flags: Sequence[str] = (), seconds_per_call: float = _SECONDS_PER_CALL
+    sources: Sequence[Path], flags: Sequence[str] = (), seconds_per_call: float = SECONDS_PER_CALL
 ) -> Iterator[IsolatedLibrary]:
     """Compile C files and load them into a process of their own, which may crash or hang."""
     with scratch_folder() as folder, (folder / "log").open("wb") as log:

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Argument = int | NDArray[Any]
 
+SECONDS_PER_CALL = 60.0
+"""How long a call may take before the code counts as hung, unless told otherwise."""
+
 
 class Machine(Protocol):
     """Compiled C whose functions can be called by name."""

@@ -24,7 +24,7 @@ from firmware_sim.emulator import Emulator
 from firmware_sim.footprint import Footprint, footprint
 from firmware_sim.host import isolated_library
 from firmware_sim.image import build_image
-from firmware_sim.machine import Machine
+from firmware_sim.machine import SECONDS_PER_CALL, Machine
 from synth.arrays import Floats
 from synth.design import Design
 from synth.errors import InputError, closest, quoted
@@ -109,14 +109,18 @@ def verify(
 
 @contextmanager
 def machine_for(
-    target: str, sources: Sequence[Path], functions: Sequence[str], flags: Sequence[str] = ()
+    target: str,
+    sources: Sequence[Path],
+    functions: Sequence[str],
+    flags: Sequence[str] = (),
+    seconds_per_call: float = SECONDS_PER_CALL,
 ) -> Iterator[Machine]:
     """Give a machine that holds these functions, and whose crash is a `CodeError`."""
     if target == "host":
-        with isolated_library(sources, flags) as library:
+        with isolated_library(sources, flags, seconds_per_call) as library:
             yield library
     else:
-        yield Emulator(build_image(sources, target, functions, flags))
+        yield Emulator(build_image(sources, target, functions, flags), seconds_per_call)
 
 
 def _check(
