@@ -11,6 +11,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from firmware_sim.plants.interface import Plant
+from synth.arrays import Floats
 from synth.errors import InputError, closest, quoted
 from synth.limits import check_positive
 from synth.names import by_name
@@ -154,14 +155,14 @@ class Pulse(Step):
 class Superposed(Attack):
     """A response of each signal, one value for each sample, whose last value stays."""
 
-    response: dict[str, tuple[float, ...]]
+    response: dict[str, Floats]
 
     def targets(self, plant: Plant) -> dict[str, float]:
         return dict.fromkeys(matching(self.response, plant.signals, "signal"), 1.0)
 
     def false_data(self, channel: str, size: float, moment: Moment) -> float:
         values = self.response[channel]
-        return values[min(moment.elapsed, len(values) - 1)]
+        return float(values[min(moment.elapsed, len(values) - 1)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,18 +11,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-import numpy as np
-from tqdm import tqdm
-
 from firmware_sim import campaign
 from firmware_sim.scenario import Run
 from residgen import __version__
 from residgen.building import load_build
-from residgen.csv_output import CsvWriter
-from residgen.scenarios.suite import Suite, load_suite
-from residgen.traces import Column, TraceOptions
-from synth.arrays import Floats
-from synth.errors import InputError
+from residgen.running import BuildOrFolder
+from residgen.scenarios.output import TraceWriter, progress_bar
+from residgen.scenarios.suite import load_suite
+from residgen.traces import TraceOptions
 from synth.limits import check_positive
 
 log = logging.getLogger(__name__)
@@ -34,7 +30,7 @@ def simulate(
     scenarios: str | os.PathLike[str],
     folder: str | os.PathLike[str],
     *,
-    build: str | os.PathLike[str] | None = None,
+    build: BuildOrFolder | None = None,
     only: Sequence[str] = (),
     seed: int | None = None,
     jobs: int | None = None,
@@ -50,7 +46,7 @@ def simulate(
     ----------
     scenarios : a scenario file, or a bundled one such as ``"ieee39/campaign"``.
     folder : where the traces go.
-    build : a build folder; needed for its weakest attack, or to read a recording as it does.
+    build : a `Build` or its folder; needed for a weakest attack, or a trace as the plant.
     only : the scenarios to simulate; all by default.
     seed : replaces the file's seed.
     jobs : the number of local processes; one for each core by default.
@@ -66,20 +62,15 @@ def simulate(
         check_positive("jobs", jobs)
     record = None if build is None else load_build(build).record
     suite = load_suite(scenarios, record, seed).only(only)
-    suffix = ".csv.gz" if compress else ".csv"
-    paths = {name: Path(folder, name + suffix) for name in suite.columns}
-    recording = suite.source.recording
-    if recording and any(path.exists() and path.samefile(recording) for path in paths.values()):
-        raise InputError(f"{recording}: a trace would overwrite it. Choose another folder.")
-
+    paths = suite.outputs(Path(folder), ".csv.gz" if compress else ".csv")
     checkpoints = campaign.Checkpoints(Path(folder, UNFINISHED), __version__)
     _record_missing(suite.runs, checkpoints, jobs, cluster)
     options = record.trace_options if record else suite.source.trace_options or TraceOptions()
     for name, path in paths.items():
         with _replacing(path) as stream:
-            trace = TraceWriter(stream, suite.columns[name], suite, options)
-            for run in (run for run in suite.runs if run.scenario.name == name):
-                trace.write(run.number, checkpoints.load(run))
+            trace = TraceWriter(stream, suite.columns[name], suite.sample_time, options)
+            for run in suite.runs_of(name):
+                trace.write(run.number, 0, list(checkpoints.load(run).T), suite.digits)
     checkpoints.remove()
     return paths
 
@@ -94,44 +85,8 @@ def _record_missing(
         results = campaign.on_processes(missing, jobs)
     else:
         results = campaign.on_cluster(missing, cluster)
-    with progress_bar(
-        runs, done=sum(r.samples for r in runs) - sum(r.samples for r in missing)
-    ) as bar:
+    with progress_bar(runs, missing) as bar:
         checkpoints.complete(missing, results, lambda run: bar.update(run.samples))
-
-
-def progress_bar(runs: Sequence[Run], done: int = 0) -> tqdm[Any]:
-    """Return a bar that counts samples, shown when progress is logged to a terminal."""
-    return tqdm(
-        total=sum(run.samples for run in runs),
-        initial=done,
-        unit=" samples",
-        leave=False,
-        disable=None if log.isEnabledFor(logging.INFO) else True,
-    )
-
-
-class TraceWriter:
-    """Writes runs so that ``options`` read them back in the model's units."""
-
-    def __init__(
-        self, stream: TextIO, names: Sequence[str], suite: Suite, options: TraceOptions
-    ) -> None:
-        mapped = options.scales_own_names
-        self._columns = [options.column(name) if mapped else Column(name) for name in names]
-        self._writer = CsvWriter(stream, ["run", "time", *(str(c.column) for c in self._columns)])
-        self._suite = suite
-
-    def write(self, number: int, values: Floats) -> None:
-        """Write one run's (samples, columns) values."""
-        times = np.round(np.arange(len(values)) * self._suite.sample_time, 12)
-        pairs = zip(self._columns, values.T, strict=True)
-        columns = [self._rounded((value - c.offset) / c.scale) for c, value in pairs]
-        self._writer.write([str(number), times, *columns])
-
-    def _rounded(self, values: Floats) -> Floats:
-        digits = self._suite.digits
-        return values if digits is None else np.array([float(f"{v:.{digits}g}") for v in values])
 
 
 @contextmanager

@@ -8,8 +8,12 @@ from typing import Any
 from firmware_sim import events
 from firmware_sim.plants.interface import Plant
 from residgen.record import Record
-from residgen.scenarios.tables import load_kind, located
+from residgen.scenarios.tables import load_kind
+from residgen.spec import located
 from synth.errors import InputError
+from synth.responses import attack_signals
+
+_RESPONSE_SAMPLES = 2000  # of an attack's effect in the model; after them it is taken as settled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,13 +26,12 @@ class Weakest(events.Span):
         """Return the attack itself; for a plant that cannot take it, its effect in the model."""
         if record is None:
             raise InputError("the weakest attack is that of a build. Give --build DIR.")
-        design, evidence = record.design, record.evidence
-        attack = zip(evidence.faults, self.scale * evidence.weakest_attack, strict=True)
-        size = {fault: float(value) for fault, value in attack if value}
+        model, attack = record.model, self.scale * record.evidence.weakest_attack
+        size = {name: f for name, f in zip(model.faults, attack.tolist(), strict=True) if f}
         if plant.faults and set(size) <= set(events.channels_of(plant)):
             return events.Step(start=self.start, stop=self.stop, size=size)
-        columns = map(tuple, (self.scale * design.attack_signals).T.tolist())
-        response = dict(zip(design.signal_names, columns, strict=True))
+        effect = zip(model.signals, attack_signals(model, attack, _RESPONSE_SAMPLES).T, strict=True)
+        response = {name: values for name, values in effect if name in plant.signals}
         return events.Superposed(start=self.start, stop=self.stop, response=response)
 
 
@@ -57,7 +60,7 @@ def load_events(
     loaded = []
     for number, table in enumerate(tables, 1):
         entry = load_kind(EVENTS, table, file, f"{place}[{number}]")
-        with located(file, f"{place}[{number}]"):
+        with located(f"{file}: [{place}[{number}]]"):
             event = entry.resolved(plant, record) if isinstance(entry, Weakest) else entry
             if not event.targets(plant):
                 raise InputError("the event acts on nothing. Name a signal, a channel or a load.")

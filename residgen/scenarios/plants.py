@@ -17,6 +17,7 @@ from firmware_sim.plants.interface import Plant
 from firmware_sim.plants.linear import LinearPlant
 from firmware_sim.plants.recorded import RecordedPlant
 from residgen.files import MAX_LOADED_BYTES, check_file
+from residgen.model_table import spec_path
 from residgen.record import Record
 from residgen.spec import load_spec
 from residgen.traces import TraceOptions, read_blocks
@@ -72,7 +73,7 @@ class LinearTable(PlantTable):
     spec: str
 
     def open(self, folder: Path, record: Record | None) -> PlantSource:
-        spec = load_spec(folder / self.spec)
+        spec = load_spec(spec_path(folder, self.spec))
         model = spec.model
         if model.state_space is None:
             raise InputError(f"the model of {self.spec} has no state-space form to simulate.")
@@ -99,7 +100,7 @@ class TraceTable(PlantTable):
         if record is None:
             raise InputError("a trace is read with the signals of a build. Give --build DIR.")
         path, names, step = (
-            folder / self.file,
+            spec_path(folder, self.file),
             record.design.signal_names,
             record.design.sample_time,
         )
@@ -115,7 +116,7 @@ class FmuTable(FmuWiring, PlantTable):
     file: str
 
     def open(self, folder: Path, record: Record | None) -> PlantSource:
-        path = folder / self.file
+        path = spec_path(folder, self.file)
         check_file(path, MAX_LOADED_BYTES)
         return PlantSource((partial(FmuPlant, path.read_bytes(), self),))
 

@@ -20,7 +20,8 @@ from residgen import schema
 from residgen.record import Record
 from residgen.scenarios.events import load_events
 from residgen.scenarios.plants import PLANTS, PlantSource, PlantTable
-from residgen.scenarios.tables import load_kind, located
+from residgen.scenarios.tables import load_kind
+from residgen.spec import located
 from residgen.text_files import read_toml
 from synth.arrays import Floats
 from synth.errors import InputError, closest, quoted
@@ -67,6 +68,18 @@ class Suite:
     columns: dict[str, tuple[str, ...]]
     digits: int | None
 
+    def outputs(self, folder: Path, suffix: str) -> dict[str, Path]:
+        """Return a file in ``folder`` for each scenario. None may be the plant's recording."""
+        paths = {name: folder / (name + suffix) for name in self.columns}
+        recording = self.source.recording
+        if recording and any(path.exists() and path.samefile(recording) for path in paths.values()):
+            raise InputError(f"{recording}: a result would overwrite it. Choose another folder.")
+        return paths
+
+    def runs_of(self, name: str) -> list[Run]:
+        """Return one scenario's runs."""
+        return [run for run in self.runs if run.scenario.name == name]
+
     def only(self, names: Sequence[str]) -> Suite:
         """Return the suite with just the named scenarios; with no names, all of them."""
         for name in names:
@@ -92,17 +105,17 @@ def load_suite(
     file = str(path)
     content = schema.load(_File, read_toml(path) | ({} if seed is None else {"seed": seed}), file)
     table = load_kind(PLANTS, content.plant, file, "plant")
-    with located(file, "plant"):
+    with located(f"{file}: [plant]"):
         source = table.open(path.parent, record)
         plant = source.makers[0]()
     with closing(plant):
-        with located(file, "plant"):
+        with located(f"{file}: [plant]"):
             noise = _noise(table, source, plant)
         scenarios = _scenarios(content, plant, record, file)
         columns = {scenario.name: columns_of(scenario, plant) for scenario in scenarios}
     runs: list[Run] = []
     for number, scenario in enumerate(scenarios, 1):
-        with located(file, f"scenario[{number}]"):
+        with located(f"{file}: [scenario[{number}]]"):
             for index in range(scenario.runs):
                 maker = source.makers[index % len(source.makers)]
                 samples = _samples(scenario, plant if plant.samples is None else maker())

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from residgen import schema
@@ -20,12 +19,3 @@ def load_kind(kinds: Mapping[str, type[T]], table: dict[str, Any], file: str, pl
         problem = "no kind" if kind is None else f'the kind "{kind}"{closest(str(kind), kinds)}'
         raise InputError(f"{file}: [{place}] has {problem}. The kinds are {quoted(kinds)}.")
     return schema.load(kinds[kind], rest, file, place)
-
-
-@contextmanager
-def located(file: str, place: str) -> Iterator[None]:
-    """Put the file and the table in front of an error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file}: [{place}] {error}") from None

@@ -1,0 +1,45 @@
+"""The test harness of a build: C that puts a detector behind registers, and the register map."""
+
+from __future__ import annotations
+
+import re
+
+from codegen import registers
+from codegen.options import CodeOptions
+from codegen.program import Program, lower
+from codegen.rendering import render
+from synth.design import Design
+
+FOLDER = "harness"
+
+
+def harness_files(design: Design, options: CodeOptions) -> dict[str, str]:
+    """Return the text of every harness file, by its path in the build folder."""
+    programs = {name: lower(design, name, options) for name in options.formats}
+    files = {}
+    for program in programs.values():
+        for name in ("harness.h", "harness.c", "registers.md"):
+            files[f"{program.prefix}_{name}"] = _render(name, program)
+    for name in ("board_mps2.c", "board_mps2.ld"):
+        files[name] = _render(name, programs[default_format(options)])
+    return {f"{FOLDER}/{name}": text for name, text in files.items()}
+
+
+def default_format(options: CodeOptions) -> str:
+    """Return the format of a device for which none is chosen: q31 if it was built."""
+    return "q31" if "q31" in options.formats else options.formats[0]
+
+
+def _render(name: str, program: Program) -> str:
+    return render(
+        f"harness/{name}.j2",
+        program=program,
+        map=registers.RegisterMap.of(program),
+        registers=registers,
+        text=_markdown_text,
+    )
+
+
+def _markdown_text(text: str) -> str:
+    """Return a user's text so that it stays text in a cell of a Markdown table."""
+    return re.sub(r"[^\w .,/=+%()-]|(?<!\w)_|_(?!\w)", lambda found: f"&#{ord(found[0])};", text)

@@ -1,0 +1,1 @@
+"""Hardware in the loop: devices, the virtual RTU, the test and its reports."""
