@@ -85,11 +85,6 @@ class Block:
         """Which signals take their first valid reading as their operating point."""
         return np.isin(np.arange(len(self.signals)), self.program.first_signals)
 
-    @property
-    def patterns(self) -> Raw:
-        """The alarms that name each channel."""
-        return np.array([channel.pattern for channel in self.program.design.channels])
-
     def by_filter(self, field: str) -> Raw:
         """Return a field that is one number in each filter: (residuals,)."""
         return np.array([getattr(rounded, field) for rounded in self.program.filters])
