@@ -7,6 +7,7 @@ second one: ``text.st.j2`` or ``plcopen.xml.j2``. So the text and the XML cannot
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from codegen.options import CodeOptions
 from codegen.plc.block import Block
@@ -16,7 +17,11 @@ from codegen.program import lower
 from codegen.rendering import render
 from synth.design import Design
 
-_TEXT, _XML = "plc/text.st.j2", "plc/plcopen.xml.j2"
+# Tools disagree on the schema's version, and on the XHTML element that holds a block's body.
+_XML_DIALECTS = {
+    "plc": {"schema": "tc6_0201", "text_element": "p"},
+    "plc/codesys": {"schema": "tc6_0200", "text_element": "xhtml"},
+}
 
 
 def plc_files(design: Design, options: CodeOptions) -> dict[str, str]:
@@ -33,15 +38,13 @@ def plc_files(design: Design, options: CodeOptions) -> dict[str, str]:
 
 
 def _block_files(block: Block, vectors: VectorTables) -> dict[str, str]:
-    values = {"block": block, "vectors": vectors, "literal": literal, "comment": comment}
-
-    def spelt(template: str, syntax: str) -> str:
-        return render(f"plc/{template}.st.j2", **values, syntax=syntax)
-
-    detector = ["multiply_add", "detector"] if block.dint_only else ["detector"]
-    units = [spelt(template, _XML) for template in (*detector, "selftest")]
-    return {
-        f"plc/{block.stem}.st": "\n".join(spelt(template, _TEXT) for template in detector),
-        f"plc/{block.stem}_selftest.st": spelt("selftest", _TEXT),
-        f"plc/{block.stem}.xml": render("plc/project.xml.j2", **values, units=units),
-    }
+    spell = partial(render, block=block, vectors=vectors, literal=literal, comment=comment)
+    helpers = ["plc/multiply_add.st.j2"] if block.dint_only else []
+    units = [*helpers, "plc/detector.st.j2", "plc/selftest.st.j2"]
+    *detector, selftest = (spell(unit, syntax="plc/text.st.j2") for unit in units)
+    files = {f"plc/{block.stem}.st": "\n".join(detector), f"plc/{block.stem}_selftest.st": selftest}
+    for folder, dialect in _XML_DIALECTS.items():
+        files[f"{folder}/{block.stem}.xml"] = spell(
+            "plc/project.xml.j2", units=units, syntax="plc/plcopen.xml.j2", **dialect
+        )
+    return files
