@@ -112,6 +112,12 @@ class Plan:
         """The length of z."""
         return len(self.noise)
 
+    def weight(self, learnt: int) -> float:
+        """Return how many samples the factor is worth after so many were learnt."""
+        left = float(self.forgetting) ** learnt
+        fresh = (1 - left) / (1 - float(self.forgetting))
+        return self.coordinates * left + (1 + float(self.retain)) * fresh
+
 
 def learning_problem(design: Design) -> LearningProblem:
     """Return what a design retrains, or say how to get one that does."""

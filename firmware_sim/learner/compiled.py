@@ -75,9 +75,9 @@ class CompiledLearner(LearningEngine):
     def __init__(self, program: Program, machine: Machine) -> None:
         super().__init__(program)
         self.machine = machine
-        size = machine.call(f"drive_{program.format.name}_size")
+        self.state_bytes = machine.call(f"drive_{program.format.name}_size")
         # Not zeros: a field that init forgets must show.
-        self.state = np.full(size // 8 + 1, 0x5A5A5A5A5A5A5A5A, np.uint64)
+        self.state = np.full(self.state_bytes // 8 + 1, 0x5A5A5A5A5A5A5A5A, np.uint64)
         self._call("init")
 
     def reset(self) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 from codegen.engine import Difference, compare
 from codegen.learner.exact import ExactLearner
 from codegen.learner.files import learner_files
-from codegen.learner.plan import make_plan
+from codegen.learner.plan import Plan, make_plan
+from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState
 from codegen.learner.single import Single
 from codegen.learner.stimuli import lesson
@@ -27,9 +28,10 @@ from firmware_sim.learner.compiled import (
     driver_functions,
     learner_sources,
 )
+from firmware_sim.learner.footprint import learner_footprint
 from firmware_sim.learner.optimum import COST_TOLERANCE, cost_error
 from firmware_sim.machine import Machine
-from firmware_sim.verification import machine_for
+from firmware_sim.verification import FormatCheck, machine_for
 from synth.arrays import Floats
 from synth.design import Design
 
@@ -37,28 +39,18 @@ _FEW = 8
 
 
 @dataclass(frozen=True)
-class LearnerCheck:
-    """The verdict on the learner in one number format.
+class LearnerCheck(FormatCheck):
+    """The verdict on the learner in one number format. It has no self-test of its own.
 
     Attributes
     ----------
-    samples, differing_bits : how much was compared with the exact model, and what differed.
     events : the names of what the learner did meanwhile.
     cost_error : the share by which the solver's answer costs more than cvxpy's optimum.
-    failure : why the check failed, in words; empty when it passed.
     """
 
-    format: str
-    samples: int = 0
-    differing_bits: int = 0
+    selftest: bool = True
     events: tuple[str, ...] = ()
     cost_error: float | None = None
-    failure: str = ""
-
-    @property
-    def passed(self) -> bool:
-        """Every bit agreed and nothing was amiss."""
-        return not self.failure
 
 
 def verify_learner(
@@ -73,76 +65,101 @@ def verify_learner(
     Faulty files fail the check. Only a missing tool or a wrong argument raises.
     """
     programs = [lower(design, name, options) for name in dict.fromkeys(options.formats)]
+    checks = []
     try:
         with (
             learner_sources(folder, programs) as sources,
             machine_for(target, sources, driver_functions(programs), flags) as machine,
         ):
-            # The formats share the code that learns, which is slow in an emulator.
-            checks = [_check(p, machine, target == "host" or p is programs[0]) for p in programs]
-        edit = _edited_constant(Path(folder), design, options)
+            edit = _edited_constant(Path(folder), design, options)
+            for program in programs:
+                # The formats share the code that learns, and without an FPU it is slow to emulate.
+                whole = target != "cortex-m0" or program is programs[-1]
+                check, taught = _check(program, machine, whole)
+                check = replace(check, problem=edit or check.problem)
+                if check.passed and whole and target != "host":
+                    check = replace(
+                        check, footprint=learner_footprint(folder, taught, target, flags)
+                    )
+                checks.append(check)
     except CodeError as error:
-        return tuple(LearnerCheck(p.format.name, failure=str(error)) for p in programs)
-    return tuple(replace(check, failure=check.failure or edit) for check in checks)
+        return tuple(LearnerCheck(_label(program), problem=str(error)) for program in programs)
+    return tuple(checks)
 
 
-def _check(program: Program, machine: Machine, whole_lesson: bool) -> LearnerCheck:
+def _label(program: Program) -> str:
+    return f"{program.format.name} learner"
+
+
+def _check(program: Program, machine: Machine, whole: bool) -> tuple[LearnerCheck, CompiledLearner]:
+    """Return the verdict, and the learner as it was after the whole lesson or its start."""
     solver, plan = compiled_solver(machine), make_plan(program.design)
     model, engine = ExactLearner(program, solver), CompiledLearner(program, machine)
-    differences = list(_comparisons(model, engine, whole_lesson))
-    failure = next((d.first for d in differences if d.bits), "") or _other_event(model, engine)
+    readings = lesson(program.design)
+    start = readings[: plan.schedule.settle + plan.schedule.guard + _FEW]
+    differences = list(_run(model, engine, "learning", readings if whole else start))
+    taught = CompiledLearner(program, machine)
+    taught.state[:] = engine.state
+    differences += _after_learning(model, engine, start)
+    first = next((d.first for d in differences if d.bits), "") or _other_event(model, engine)
+    error = None if first else _solver_error(plan, taught.save(), solver)
     check = LearnerCheck(
-        format=program.format.name,
+        format=_label(program),
         samples=engine.samples,
         differing_bits=sum(difference.bits for difference in differences),
+        first_difference=first,
+        problem="" if first else _solver_problem(error),
+        state_bytes=engine.state_bytes,
         events=tuple(entry.event.name for entry in engine.log),
-        failure=failure,
+        cost_error=error,
     )
-    if failure:
-        return check
-    triangle = SavedState.unpack(engine.save(), plan).triangle
-    with np.errstate(all="ignore"):
-        z = plan.program.solve(triangle, solver)
-    if z is None:
-        return replace(check, failure="the solver's answer is not feasible and optimal")
-    error = cost_error(plan.program, triangle, z)
-    if not abs(error) <= COST_TOLERANCE:
-        failure = f"the solver's answer costs {error:+.1%} against cvxpy's optimum"
-    return replace(check, cost_error=error, failure=failure)
+    return check, taught
 
 
-def _comparisons(
-    model: ExactLearner, engine: CompiledLearner, whole_lesson: bool
+def _run(
+    model: ExactLearner, engine: CompiledLearner, name: str, readings: Floats
+) -> Iterator[Difference]:
+    inputs = model.encode(readings)
+    yield compare(model.step(inputs).arrays(), engine.step(inputs).arrays(), name)
+    saved = [{"saved word": np.frombuffer(one.save(), "<u4")[None]} for one in (model, engine)]
+    yield compare(saved[0], saved[1], f"after {name}")
+
+
+def _after_learning(
+    model: ExactLearner, engine: CompiledLearner, quiet: Floats
 ) -> Iterator[Difference]:
     design = model.program.design
-    plan = make_plan(design)
-
-    def run(name: str, readings: Floats) -> Iterator[Difference]:
-        inputs = model.encode(readings)
-        yield compare(model.step(inputs).arrays(), engine.step(inputs).arrays(), name)
-        saved = [{"saved word": np.frombuffer(one.save(), "<u4")[None]} for one in (model, engine)]
-        yield compare(saved[0], saved[1], f"after {name}")
-
-    def restore(name: str, block: bytes) -> Difference:
-        results = [{"result": np.array([one.restore(block)])} for one in (model, engine)]
-        return compare(results[0], results[1], name)
-
-    taught = lesson(design)
-    short = taught[: plan.schedule.settle + plan.schedule.guard + _FEW]
-    attack = short[-1] + design.attack_signals
+    attack = quiet[-1] + design.attack_signals
     extremes = np.vstack([attack, worst_case(design, design.residuals[0])])
-    yield from run("learning", taught if whole_lesson else short)
-    yield from run("an attack after learning", extremes)
-    block = _with_retrained_filter(model.save(), design)
-    yield restore("a corrupt state", block[:-1] + bytes([block[-1] ^ 1]))
-    yield restore("a saved state", block)
-    yield from run("the restored filter", np.vstack([short, extremes, invalid_readings(design)]))
+    yield from _run(model, engine, "an attack after learning", extremes)
+    whole = _with_retrained_filter(model.save(), design)
+    for name, block in (("a torn state", whole[:-4] + bytes(4)), ("a saved state", whole)):
+        results = [{"result": np.array([one.restore(block)])} for one in (model, engine)]
+        yield compare(results[0], results[1], name)
+    hard = np.vstack([quiet, extremes, invalid_readings(design)])
+    yield from _run(model, engine, "the restored filter", hard)
     for one in (model, engine):
         one.reset()
-    yield from run("a reset", extremes[:_FEW])
+    yield from _run(model, engine, "a reset", extremes[:_FEW])
     for one in (model, engine):
         one.revert()
-    yield from run("a revert", extremes[:_FEW])
+    yield from _run(model, engine, "a revert", extremes[:_FEW])
+
+
+def _solver_error(plan: Plan, block: bytes, solver: Solve) -> float | None:
+    """Solve the program of a saved state, and compare an accepted answer with cvxpy's."""
+    triangle = SavedState.unpack(block, plan).triangle
+    with np.errstate(all="ignore"):
+        z = plan.program.solve(triangle, solver)
+    return None if z is None else cost_error(plan.program, triangle, z)
+
+
+def _solver_problem(error: float | None) -> str:
+    if error is None:
+        return "the solver's answer is not feasible and optimal"
+    if not abs(error) <= COST_TOLERANCE:
+        return f"the solver's answer costs {error:+.1%} against cvxpy's optimum"
+    return ""
 
 
 def _with_retrained_filter(block: bytes, design: Design) -> bytes:
