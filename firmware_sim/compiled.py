@@ -54,10 +54,9 @@ class CompiledEngine(RawEngine):
     def __init__(self, program: Program, machine: Machine) -> None:
         super().__init__(program)
         self.machine = machine
+        self.state_bytes = machine.call("driver_state_size")
         # Not zeros: a field that the reset forgets must show.
-        self.state = np.full(
-            machine.call("driver_state_size") // 8 + 1, 0x5A5A5A5A5A5A5A5A, np.uint64
-        )
+        self.state = np.full(self.state_bytes // 8 + 1, 0x5A5A_5A5A_5A5A_5A5A, np.uint64)
         self.reset()
 
     def reset(self) -> None:

@@ -60,7 +60,7 @@ def footprint(
     invalid = costs(engine.encode(invalid_readings(design)[:_SAMPLES]))
     return Footprint(
         flash=emulator.image.flash,
-        ram=emulator.image.ram + engine.machine.call("driver_state_size"),
+        ram=emulator.image.ram + engine.state_bytes,
         stack=max(cost.stack for cost in valid + invalid),
         instructions=max(cost.instructions for cost in valid),
         instructions_invalid=max(cost.instructions for cost in invalid),

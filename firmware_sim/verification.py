@@ -42,6 +42,7 @@ class FormatCheck:
     first_difference : where, in words; empty when nothing did.
     selftest : the build's own golden vectors passed.
     problem : a file is missing, does not compile, crashes or has a changed constant; else empty.
+    state_bytes : the size of the C state on the target.
     footprint : on a Cortex-M, for code that passed.
     """
 
@@ -51,6 +52,7 @@ class FormatCheck:
     first_difference: str = ""
     selftest: bool = False
     problem: str = ""
+    state_bytes: int = 0
     footprint: Footprint | None = None
 
     @property
@@ -140,6 +142,7 @@ def _check(
                 first_difference=next((d.first for _, d in comparisons if d.bits), ""),
                 selftest=engine.selftest() == 0,
                 problem=_edited_constant(folder, program),
+                state_bytes=engine.state_bytes,
             )
             if target == "host" or not check.passed:
                 return check
