@@ -15,6 +15,7 @@ from codegen.emit_c import c_files
 from codegen.emit_harness import harness_files
 from codegen.learner.files import learner_files
 from codegen.options import CodeOptions
+from codegen.plc.files import plc_files
 from codegen.program import lower
 from firmware_sim.verification import Verification
 from residgen.folder import MANIFEST, install, write_files
@@ -118,6 +119,7 @@ def with_design(record: Record, design: Design, note: str) -> Record:
 
 def _code(design: Design, options: CodeOptions) -> dict[str, str]:
     files = c_files(design, options)
+    files |= plc_files(design, options)
     files |= harness_files(design, options)
     files |= learner_files(design, options) if design.learning else {}
     return files

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from codegen.formats import Raw
-from codegen.plc.text import block_name
 from codegen.program import Program
 from codegen.text import identifiers
 
@@ -23,14 +22,9 @@ class Block:
     dint_only: bool = False
 
     @property
-    def stem(self) -> str:
-        """The start of the names of the block's files."""
-        return self.program.prefix + ("_dint" if self.dint_only else "")
-
-    @property
     def name(self) -> str:
-        """The name of the function block, and the start of those that go with it."""
-        return block_name(self.stem)
+        """The name of the function block, and the start of its files' names."""
+        return self.program.prefix + ("_dint" if self.dint_only else "")
 
     @property
     def macros(self) -> str:

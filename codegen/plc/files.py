@@ -42,9 +42,9 @@ def _block_files(block: Block, vectors: VectorTables) -> dict[str, str]:
     helpers = ["plc/multiply_add.st.j2"] if block.dint_only else []
     units = [*helpers, "plc/detector.st.j2", "plc/selftest.st.j2"]
     *detector, selftest = (spell(unit, syntax="plc/text.st.j2") for unit in units)
-    files = {f"plc/{block.stem}.st": "\n".join(detector), f"plc/{block.stem}_selftest.st": selftest}
+    files = {f"plc/{block.name}.st": "\n".join(detector), f"plc/{block.name}_selftest.st": selftest}
     for folder, dialect in _XML_DIALECTS.items():
-        files[f"{folder}/{block.stem}.xml"] = spell(
+        files[f"{folder}/{block.name}.xml"] = spell(
             "plc/project.xml.j2", units=units, syntax="plc/plcopen.xml.j2", **dialect
         )
     return files

@@ -34,9 +34,3 @@ def comment(text: str) -> str:
     """Return text that stays inside a one-line comment, and that no tool takes for a pragma."""
     plain = c_comment(text).replace("{", "(").replace("}", ")")
     return re.sub(r"(?<=\*)(?=\))|(?<=\()(?=\*)", " ", plain)
-
-
-def block_name(text: str) -> str:
-    """Return a C name without the underscores that Structured Text forbids."""
-    name = "_".join(re.findall("[A-Za-z0-9]+", text))
-    return f"FB_{name}" if name[0].isdigit() else name

@@ -1,0 +1,290 @@
+"""Executes Structured Text, from blark's tree, as the least forgiving PLC would.
+
+No type converts by itself, and only a subscript may be an untyped constant. An integer that
+overflows, or a subscript out of bounds, stops the program. Each body is translated to Python.
+"""
+
+import copy
+import itertools
+import re
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from pathlib import Path
+
+import lark
+import numpy as np
+from blark import transform as st
+
+INTEGERS = {"INT": 16, "DINT": 32, "LINT": 64}
+BITS = {"BOOL": 1, "WORD": 16, "DWORD": 32}
+REALS = {"REAL": np.float32, "LREAL": np.float64}
+CONVERSIONS = ("INT_TO_DINT", "DINT_TO_LINT", "LINT_TO_DINT", "BOOL_TO_WORD")
+COMPARISONS = {"=": "==", "<>": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
+
+
+class Refused(Exception):
+    """The text does not compile, or the program stops."""
+
+
+def demand(condition, message):
+    if not condition:
+        raise Refused(message)
+
+
+@cache
+def _parser():
+    grammar = (resources.files("blark") / "iec.lark").read_text()
+    grammar += Path(__file__).with_name("standard.lark").read_text()
+    return lark.Lark(grammar, parser="lalr", start="iec_source", propagate_positions=True)
+
+
+def parse(text):
+    """Return blark's tree of each function block in the text."""
+    try:
+        return st.GrammarTransformer().transform(_parser().parse(text)).items
+    except lark.UnexpectedInput as error:
+        raise Refused(str(error)) from error
+
+
+def load(text):
+    """Return an instance of the last function block in the text."""
+    library = {}
+    for tree in parse(text):
+        library[identifier(tree.name)] = block = Translation(tree, library).instance()
+    return block
+
+
+def identifier(name):
+    demand(re.fullmatch("_?[A-Za-z](_?[A-Za-z0-9])*", name), f"{name} is no identifier")
+    return name.upper()
+
+
+@dataclass(frozen=True)
+class Variable:
+    section: str
+    type: str
+    dimensions: int
+
+
+class Array(dict):
+    def __missing__(self, index):
+        raise Refused(f"subscript {index} is out of bounds")
+
+    def __setitem__(self, index, value):
+        self[index]
+        super().__setitem__(index, value)
+
+    def __deepcopy__(self, memo):
+        return Array(self)
+
+
+@dataclass
+class Instance:
+    """A function block's memory. A call takes inputs by name, and the others keep their values."""
+
+    variables: dict
+    values: dict
+    body: object
+
+    def __call__(self, **inputs):
+        assert all(self.variables[name].section in ("input", "in_out") for name in inputs)
+        self.values.update(inputs)
+        self.body(self.values)
+        return self.values
+
+
+def _within(type_name):
+    limit = 2 ** (INTEGERS[type_name] - 1)
+
+    def checked(value):
+        if not -limit <= value < limit:
+            raise Refused(f"{value} overflows {type_name}")
+        return value
+
+    return checked
+
+
+def _quotient(a, b):
+    return a // b if (a < 0) == (b < 0) else -(-a // b)
+
+
+def _turns(first, last):
+    demand(first < last, "matiec skips a loop of one turn")
+    return range(first, last + 1)
+
+
+RUNTIME = {
+    **{name: _within(name) for name in INTEGERS},
+    **REALS,
+    "quotient": _quotient,
+    "remainder": lambda a, b: a - _quotient(a, b) * b,
+    "turns": _turns,
+}
+
+
+def _constant(node):
+    """Return a literal's value and type."""
+    if isinstance(node, st.Boolean):
+        return node.value == "TRUE", "BOOL"
+    demand(node.type_name, f"the constant {node} has no type")
+    kind = str(node.type_name)
+    if kind in BITS:
+        demand(int(node.value, 16) >> BITS[kind] == 0, f"{node} overflows {kind}")
+        return int(node.value, 16), kind
+    return RUNTIME[kind](float(node.value) if kind in REALS else int(node.value)), kind
+
+
+def _section(declarations):
+    kinds = {
+        st.InputDeclarations: "input",
+        st.OutputDeclarations: "output",
+        st.InputOutputDeclarations: "in_out",
+    }
+    return kinds.get(type(declarations), "constant" if declarations.attrs else "local")
+
+
+class Translation:
+    """Checks one function block, and turns each of its expressions into (Python, type)."""
+
+    def __init__(self, tree, library):
+        self.tree, self.library = tree, library
+        self.variables, self.values = {}, {}
+        for declarations in tree.declarations:
+            for item in declarations.items:
+                self.declare(item, _section(declarations))
+
+    def instance(self):
+        scope = dict(RUNTIME)
+        exec("\n".join(["def body(v):", *self.statements(self.tree.body)]), scope)
+        return Instance(self.variables, self.values, scope["body"])
+
+    def declare(self, item, section):
+        (declared,) = item.variables
+        name, spec, given = identifier(declared.variable.name), item.init.spec, item.init.value
+        demand(name not in self.variables, f"{name} is declared twice")
+        if isinstance(spec, st.ArraySpecification):
+            kind = spec.type.type_name.upper()
+            axes = [range(int(r.start.value), int(r.stop.value) + 1) for r in spec.subranges]
+            places = list(itertools.product(*axes))
+            nodes = [e.element for e in given.elements] if given else [None] * len(places)
+            demand(len(nodes) == len(places), f"{name} has the wrong number of values")
+            value = Array(zip(places, (self.initial(kind, node) for node in nodes), strict=True))
+        else:
+            kind, axes = spec.type.upper(), []
+            value = self.initial(kind, given)
+        self.variables[name], self.values[name] = Variable(section, kind, len(axes)), value
+
+    def initial(self, kind, node):
+        if kind in self.library:
+            return copy.deepcopy(self.library[kind])
+        demand(kind in INTEGERS | BITS | REALS, f"no type {kind}")
+        value, given = _constant(node) if node else (REALS.get(kind, int)(0), kind)
+        demand(given == kind, f"{node} is not {kind}")
+        return value
+
+    def statements(self, body):
+        return [f"    {line}" for node in body.statements for line in self.statement(node)]
+
+    def statement(self, node):
+        match node:
+            case st.AssignmentStatement(variables=[target]):
+                code, kind = self.target(target)
+                return [f"{code} = {self.typed(node.expression, kind)}"]
+            case st.IfStatement():
+                lines = []
+                for index, branch in enumerate([node, *node.else_ifs]):
+                    condition = self.typed(branch.if_expression, "BOOL")
+                    lines += [f"{'elif' if index else 'if'} {condition}:"]
+                    lines += self.statements(branch.statements)
+                last = node.else_clause
+                return lines + (["else:", *self.statements(last.statements)] if last else [])
+            case st.ForStatement(step=None):
+                code, kind = self.target(node.control)
+                bounds = f"{self.typed(node.from_, kind)}, {self.typed(node.to, kind)}"
+                lines = [f"for {code} in turns({bounds}):", *self.statements(node.statements)]
+                return [*lines, f"{code} = None"]  # its value is now undefined
+            case st.FunctionCallStatement():
+                return self.call_block(node)
+        raise Refused(f"unknown statement {node}")
+
+    def call_block(self, node):
+        code, kind = self.variable(node.name)
+        pins, given = (
+            self.library[kind].variables,
+            {p.name.name.upper(): p for p in node.parameters},
+        )
+        shared = [name for name, pin in pins.items() if pin.section == "in_out"]
+        demand(given.keys() >= set(shared), f"{node} leaves an in-out open")
+        values = [f"{name}={self.typed(p.value, pins[name].type)}" for name, p in given.items()]
+        results = [f"{self.target(given[name].value)[0]} = out['{name}']" for name in shared]
+        return [f"out = {code}({', '.join(values)})", *results]
+
+    def target(self, node):
+        name = node.name.name if isinstance(node, st.MultiElementVariable) else node.name
+        translated, declared = self.variable(node), self.variables[name.upper()]
+        writable = (
+            declared.section not in ("input", "constant") and declared.type not in self.library
+        )
+        demand(writable, f"{node} cannot be written")
+        return translated
+
+    def variable(self, node):
+        base, parts = (node.name, node.elements) if hasattr(node, "elements") else (node, [])
+        name = base.name.upper()
+        demand(name in self.variables, f"{name} is not declared")
+        declared = self.variables[name]
+        match parts:
+            case [] if not declared.dimensions:
+                return f"v['{name}']", declared.type
+            case [st.SubscriptList(subscripts=places)] if len(places) == declared.dimensions:
+                return f"v['{name}'][{', '.join(map(self.subscript, places))},]", declared.type
+            case [st.FieldSelector(field=field)]:
+                pin = self.library[declared.type].variables[field.name.upper()]
+                demand(pin.section == "output", f"{node} is no output")
+                return f"v['{name}'].values['{field.name.upper()}']", pin.type
+        raise Refused(f"{node} does not fit its declaration")
+
+    def subscript(self, node):
+        return node.value if isinstance(node, st.Integer) else self.typed(node, "INT")
+
+    def typed(self, node, kind):
+        code, found = self.expression(node)
+        demand(found == kind, f"{node} is {found}, not {kind}")
+        return code
+
+    def expression(self, node):
+        match node:
+            case st.Literal():
+                value, kind = _constant(node)
+                return f"{kind}({float(value)!r})" if kind in REALS else repr(value), kind
+            case st.ParenthesizedExpression():
+                return self.expression(node.expr)
+            case st.UnaryOperation(op="NOT"):
+                return f"(not {self.typed(node.expr, 'BOOL')})", "BOOL"
+            case st.BinaryOperation():
+                return self.operation(node)
+            case st.FunctionCall():
+                return self.function(node.name.name.upper(), *(p.value for p in node.parameters))
+            case st.SimpleVariable() | st.MultiElementVariable():
+                return self.variable(node)
+        raise Refused(f"unknown expression {node}")
+
+    def operation(self, node):
+        (left, kind), op = self.expression(node.left), str(node.op)
+        right = self.typed(node.right, kind)
+        if op in COMPARISONS:
+            return f"({left} {COMPARISONS[op]} {right})", "BOOL"
+        if op in ("AND", "OR") and kind in BITS:  # both sides are always evaluated
+            return f"({left} {'&' if op == 'AND' else '|'} {right})", kind
+        if op in ("+", "-", "*") and kind in INTEGERS | REALS:
+            return f"{kind}({left} {op} {right})", kind
+        demand(op in ("/", "MOD") and kind in INTEGERS, f"{op} does not take {kind}")
+        return f"{kind}({'quotient' if op == '/' else 'remainder'}({left}, {right}))", kind
+
+    def function(self, name, first, second=None):
+        if name == "SHL":
+            return f"({self.typed(first, 'WORD')} << {self.typed(second, 'INT')} & 0xFFFF)", "WORD"
+        demand(name in CONVERSIONS, f"no function {name}")
+        source, _, kind = name.partition("_TO_")
+        return f"{kind if kind in INTEGERS else 'int'}({self.typed(first, source)})", kind
