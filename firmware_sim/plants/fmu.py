@@ -64,7 +64,9 @@ class FmuPlant(Plant):
             description = fmpy.read_model_description(folder, validate=False)
             _check_kind(fmpy, description, folder)
             self._wire(description, wiring)
-            self._fmu = fmpy.instantiate_fmu(folder, description, "CoSimulation")
+            self._fmu = fmpy.instantiate_fmu(
+                folder, description, "CoSimulation", require_functions=False
+            )
             stack.callback(self._fmu.freeInstance)
             self._initialise(description, wiring.parameters)
             self._resources = stack.pop_all()

@@ -19,7 +19,7 @@ from firmware_sim.plants.recorded import RecordedPlant
 from residgen.files import MAX_LOADED_BYTES, check_file
 from residgen.model_table import spec_path
 from residgen.record import Record
-from residgen.spec import load_spec
+from residgen.spec import Spec, load_spec
 from residgen.traces import TraceOptions, read_blocks
 from synth.errors import InputError
 from synth.recording import by_run, joined
@@ -74,20 +74,24 @@ class LinearTable(PlantTable):
 
     def open(self, folder: Path, record: Record | None) -> PlantSource:
         spec = load_spec(spec_path(folder, self.spec))
-        model = spec.model
-        if model.state_space is None:
-            raise InputError(f"the model of {self.spec} has no state-space form to simulate.")
-        maker = partial(
-            LinearPlant,
-            model.state_space,
-            np.array([signal.centre for signal in spec.signals]),
-            model.sample_time,
-            model.signals,
-            model.inputs + model.disturbances,
-            model.faults,
-        )
         noise = {signal.name: signal.noise for signal in spec.signals}
-        return PlantSource((maker,), noise, spec.traces.options)
+        return PlantSource((linear_maker(spec),), noise, spec.traces.options)
+
+
+def linear_maker(spec: Spec) -> Callable[[], Plant]:
+    """Return a function that makes a spec's model as a plant."""
+    model = spec.model
+    if model.state_space is None:
+        raise InputError("the spec's model has no state-space form to simulate.")
+    return partial(
+        LinearPlant,
+        model.state_space,
+        np.array([signal.centre for signal in spec.signals]),
+        model.sample_time,
+        model.signals,
+        model.inputs + model.disturbances,
+        model.faults,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -94,7 +94,16 @@ def _check_fits(suite: Suite, design: Design) -> None:
                 f"{closest(name, suite.signals)}."
             )
     channels = [channel.name for channel in design.channels]
-    for scenario in (run.scenario for run in suite.runs):
+    for scenario in (suite.runs_of(name)[0].scenario for name in suite.columns):
+        if scenario.expected == "alarm" and scenario.onset < (
+            held := design.startup * design.sample_time
+        ):
+            log.warning(
+                '"%s" starts at %g s, and alarms are held for the first %g s.',
+                scenario.name,
+                scenario.onset,
+                held,
+            )
         if scenario.retrain and design.learning is None:
             raise InputError(
                 f'{suite.path}: "{scenario.name}" retrains, and the build has no learner. Set '
