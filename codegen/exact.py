@@ -8,8 +8,7 @@ from codegen.engine import ALARM, INVALID, STARTING, Outputs, RawEngine
 from codegen.formats import Raw
 from codegen.program import Program
 from synth.arrays import Flags
-from synth.reference import Reference
-from synth.reference import _Alarm as Alarm
+from synth.reference import Alarm, Isolation
 
 
 class ExactInputs:
@@ -47,7 +46,7 @@ class ExactModel(RawEngine):
         self._inputs = ExactInputs(program)
         self._filters = [program.format.arithmetic(f, design.window) for f in program.filters]
         self._alarms = [Alarm(design.persistence) for _ in program.filters]
-        self._isolation = Reference(design)._name_channel
+        self._isolation = Isolation(design)
         self._samples = 0
 
     def step(self, inputs: Raw) -> Outputs:

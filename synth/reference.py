@@ -53,7 +53,7 @@ def _last_index(flags: Flags) -> Integers:
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
 
 
-class _Alarm:
+class Alarm:
     """Persistence and hysteresis for one residual."""
 
     def __init__(self, persistence: int) -> None:
@@ -70,16 +70,39 @@ class _Alarm:
         return raised
 
 
+class Isolation:
+    """Names the attacked channel from a bank's alarms.
+
+    The residuals do not cross their thresholds together, so the isolating residuals that have
+    been in alarm are remembered until none of them is. A channel is named while that pattern
+    equals its own.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._pattern = 0
+
+    def __call__(self, alarms: Flags) -> Integers:
+        channel = np.full(len(alarms), NO_CHANNEL)
+        if not self._design.channels:
+            return channel
+        bits = (alarms @ (1 << np.arange(alarms.shape[1]))) & self._design.isolating
+        last_quiet = _last_index(bits == 0)
+        pattern = np.where(last_quiet < 0, self._pattern, 0)
+        for bit in 1 << np.arange(alarms.shape[1]):
+            pattern |= bit * (_last_index(bits & bit != 0) > last_quiet)
+        self._pattern = int(pattern[-1])
+        for index, named in enumerate(self._design.channels):
+            channel[pattern == named.pattern] = index
+        return channel
+
+
 class Reference:
     """Runs a design in double precision.
 
     An alarm rises on the ``persistence``-th consecutive sample whose window norm is above the
     threshold; the first ``startup`` samples do not count. It falls on the first sample whose
     norm is at or below the release level.
-
-    The residuals of a bank do not cross their thresholds together, so the isolating residuals
-    that have been in alarm are remembered until none of them is. A channel is named while that
-    pattern equals its own.
     """
 
     def __init__(self, design: Design) -> None:
@@ -92,9 +115,9 @@ class Reference:
         self._deviations = Deviations(design.signals)
         self._filters = [Filter(residual.taps, residual.pole) for residual in design.residuals]
         self._norms = [WindowNorm(design.window) for _ in design.residuals]
-        self._alarms = [_Alarm(design.persistence) for _ in design.residuals]
+        self._alarms = [Alarm(design.persistence) for _ in design.residuals]
         self._samples = 0
-        self._pattern = 0
+        self._isolation = Isolation(design)
 
     def process(self, readings: Floats) -> Detection:
         """Take the run's next (samples, signals) readings; at least one."""
@@ -111,18 +134,4 @@ class Reference:
                 )
             ]
         )
-        return Detection(residual, energy, alarms, ~valid.all(axis=1), self._name_channel(alarms))
-
-    def _name_channel(self, alarms: Flags) -> Integers:
-        channel = np.full(len(alarms), NO_CHANNEL)
-        if not self._design.channels:
-            return channel
-        bits = (alarms @ (1 << np.arange(alarms.shape[1]))) & self._design.isolating
-        last_quiet = _last_index(bits == 0)
-        pattern = np.where(last_quiet < 0, self._pattern, 0)
-        for bit in 1 << np.arange(alarms.shape[1]):
-            pattern |= bit * (_last_index(bits & bit != 0) > last_quiet)
-        self._pattern = int(pattern[-1])
-        for index, named in enumerate(self._design.channels):
-            channel[pattern == named.pattern] = index
-        return channel
+        return Detection(residual, energy, alarms, ~valid.all(axis=1), self._isolation(alarms))

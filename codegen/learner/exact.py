@@ -20,7 +20,7 @@ from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState, refusal
 from codegen.learner.slots import Scaling, Slot, scaling
 from codegen.program import Program
-from synth.reference import Reference
+from synth.reference import Isolation
 
 
 class _Running:
@@ -59,7 +59,7 @@ class ExactLearner(LearningEngine):
         self._commissioned.reset()
         self._inputs, self._isolation = (
             ExactInputs(self.program),
-            Reference(self.program.design)._name_channel,
+            Isolation(self.program.design),
         )
         for running in filter(None, (self._active, self._shadow)):
             running.reset()
