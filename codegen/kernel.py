@@ -49,7 +49,9 @@ def plan_kernel(program: Program) -> Kernel | None:
     """Return the plan, or None where plain C is as good or the processor lacks the format."""
     count = len(program.design.signals)
     dense = tuple(f for f in program.filters if np.mean(f.taps != 0) >= _LEAST_DENSITY)
-    if program.format.name == "f64" or count < _FEWEST_SIGNALS or not dense:
+    if program.form == "loop" or program.format.name == "f64":
+        return None
+    if count < _FEWEST_SIGNALS or not dense:
         return None
     registers = _CORE_REGISTERS if program.format.fixed else _FLOAT_REGISTERS[: 2 * count]
     half = len(registers) // 2

@@ -20,9 +20,9 @@ from synth.errors import InputError, quoted
 Arrays = Mapping[str, NDArray[Any]]
 
 #: Every model has one of these, so the struct that holds it is the model.
-_LEADING = re.compile(r"A|ABCD|H0?")
+_LEADING = re.compile(r"A|ABCD")
 #: These must not be dropped for holding something else: an absent matrix counts as zero.
-_OF_A_MODEL = re.compile(r"[ABCD][udf]?|[HLF]\d*")
+_OF_A_MODEL = re.compile(r"[ABCD][udf]?|E")
 
 
 def read_matrices(path: str | os.PathLike[str]) -> dict[str, Floats]:
@@ -54,7 +54,7 @@ def _json(path: Path, table: Mapping[str, Any], prefix: str) -> Iterator[tuple[s
             kind = Floats if isinstance(value, list) else float
             yield prefix + key, np.asarray(schema.load(kind, value, str(path), key))
         except InputError:
-            if _OF_A_MODEL.fullmatch(key):
+            if _OF_A_MODEL.fullmatch(key.capitalize()):
                 raise
 
 

@@ -84,7 +84,9 @@ def run(build: BuildOrFolder, trace: Source, engine: str = "reference") -> Resul
     trace : a path, a DataFrame, a mapping of columns or a (samples, signals) array.
     """
     build = load_build(build)
-    blocks, found = zip(*detect(build, build_blocks(build, trace), engine), strict=True)
+    blocks, found = zip(
+        *detect(build.design, build_blocks(build, trace), detector(build, engine)), strict=True
+    )
     return Result(
         *(np.concatenate([getattr(one, key.name) for one in found]) for key in fields(Detection)),
         run=np.concatenate([np.full(len(block.time), block.run) for block in blocks]),
@@ -101,7 +103,10 @@ def run_to_csv(
     Each residual's own columns follow, and with isolation, ``channel``.
     """
     build = load_build(build)
-    design, results = build.design, detect(build, build_blocks(build, trace), engine)
+    design, results = (
+        build.design,
+        detect(build.design, build_blocks(build, trace), detector(build, engine)),
+    )
     first = next(results)
     bank = design.residuals if len(design.residuals) > 1 else ()
     own = [
@@ -154,9 +159,10 @@ def build_blocks(build: Build, trace: Source, also: Iterable[str] = ()) -> Itera
     return read_blocks(trace, names, design.sample_time, build.record.trace_options)
 
 
-def detect(build: Build, blocks: Iterable[Block], engine: str) -> Iterator[tuple[Block, Detection]]:
+def detect(
+    design: Design, blocks: Iterable[Block], running: Engine
+) -> Iterator[tuple[Block, Detection]]:
     """Yield each block with the detector's outputs for it."""
-    design, running = build.design, detector(build, engine)
     signals, origin, invalid = len(design.signals), None, 0
     for block in blocks:
         readings = block.values[:, :signals]

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from residgen.building import Build, load_build
-from residgen.running import BuildOrFolder, build_blocks, detect
+from residgen.running import BuildOrFolder, build_blocks, detect, detector
 from residgen.traces import Source
 from residgen.traces.inspection import inspect
 from synth.arrays import Floats
@@ -51,12 +51,13 @@ def score(
     if not (np.isfinite(scale) and scale and 0 <= (at or 0) < np.inf):
         raise InputError("scale must be a number other than zero, and at must not be negative.")
     scorer, signals = Scorer(build.design, build.record.evidence), len(build.design.signals)
+    running = detector(build, engine)
     for trace in traces:
         labels = [label] if label else _label_columns(build, trace)
         runs: Iterable[Block] = map(joined, by_run(build_blocks(build, trace, labels)))
         if inject is not None:
             runs = _injected(build, runs, scale * _attack(build, inject), at)
-        for block, found in detect(build, runs, engine):
+        for block, found in detect(build.design, runs, running):
             attacked = np.asarray(block.values[:, signals:].any(axis=1))
             scorer.add(block.run, block.time, attacked, found.alarm, found.energy, found.channel)
     return scorer.score()

@@ -202,7 +202,7 @@ def _analysis_lines(analysis: Analysis) -> Iterator[str]:
         )
         yield f"  gamma* for each j: {', '.join(f'{value:g}' for value in analysis.gamma)}"
     if analysis.signatures is None:
-        yield f"\nSignatures are listed for at most {MAX_SIGNATURE_FAULTS} faults, not {len(names)}."
+        yield f"\nSignatures are listed only for up to {MAX_SIGNATURE_FAULTS} faults."
     elif analysis.signatures:
         yield f"\nAchievable signatures (1 = sees, 0 = blind; in the order {', '.join(names)})"
         yield from (f"  {one.faults} from degree {one.least_degree}" for one in analysis.signatures)

@@ -72,14 +72,16 @@ def _fit_logarithms(size: Floats) -> tuple[Floats, Floats, float]:
     unknown = np.stack([row, row_count + column, np.full_like(row, count - 1)])
     factor = np.stack([np.ones(len(row)), np.ones(len(row)), power])
     pairs = (unknown[:, None] * count + unknown[None]).ravel()
-    weight = np.ones(len(row))
-    for _ in range(6):
+    # The few terms in q would be outvoted, and the dynamics are nothing without them.
+    votes = np.where(power > 0, len(power) / max(1, np.count_nonzero(power)), 1.0)
+    weight = votes
+    for _ in range(8):
         products = (weight * factor[:, None] * factor[None]).ravel()
         normal = np.bincount(pairs, products, count**2).reshape(count, count)
         target = np.bincount(unknown.ravel(), (-weight * logarithm * factor).ravel(), count)
         solution = np.linalg.solve(normal + 1e-9 * np.eye(count), target)
         error = logarithm + (factor * solution[unknown]).sum(axis=0)
-        weight = 1 / np.maximum(1, -error) ** 2
+        weight = votes / np.maximum(1, -error) ** 2
     scales = np.exp(solution)
     return scales[:row_count], scales[row_count:-1], float(scales[-1])
 

@@ -17,6 +17,7 @@ from residgen.report.charts import Chart, linear_chart, threshold_chart
 from synth.design import Design, Signal
 from synth.filtering import Filter
 from synth.reference import Reference
+from synth.responses import attack_signals
 from synth.threshold import CONFIDENCE
 
 
@@ -59,8 +60,9 @@ def report_html(
         warnings=[*evidence.warnings, *(text for one in precision for text in one.warnings)],
         panels=panels,
         sensors=_sensors(design),
+        alone=_smallest_alone(record),
         precision=precision,
-        state_bytes={check.format: getattr(check, "state_bytes", "-") for check in checks},
+        state_bytes={check.format: check.state_bytes for check in checks},
         verifications=verifications,
         confidence=CONFIDENCE,
         wording=wording,
@@ -85,6 +87,22 @@ def _panel(title: str, design: Design, margin: float | None) -> _Panel:
             time, {name: (one.energy / thresholds).max(axis=1) for name, one in found.items()}
         ),
     )
+
+
+def _smallest_alone(record: Record) -> list[float | None]:
+    """Return for each fault the smallest step on it alone that alarms; None if it is not seen."""
+    design, model = record.design, record.model
+    columns = [model.signals.index(name) for name in design.signal_names]
+    limits = np.array([signal.full_scale for signal in design.signals])
+    sizes: list[float | None] = []
+    for f in np.eye(len(model.faults)):
+        readings = attack_signals(model, f, design.window - design.persistence + 1)[:, columns]
+        reach = max(
+            np.linalg.norm(Filter(r.taps, r.pole)(readings)) / r.threshold for r in design.residuals
+        )
+        in_range = reach > np.abs(readings / limits).max()
+        sizes.append(float(1 / reach) if in_range else None)
+    return sizes
 
 
 def _sensors(design: Design) -> list[_Sensor]:

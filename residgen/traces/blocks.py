@@ -73,7 +73,7 @@ def _sample(
         between += sampler.between if is_last else 0
     if between:
         how = "hold the earlier row" if hold else "are interpolated"
-        log.info("%s: %d samples fall between rows and %s.", source, between, how)
+        log.warning("%s: samples that fall between rows and %s: %d.", source, how, between)
 
 
 def _in_equal_blocks(run: Iterable[Block]) -> Iterator[Block]:

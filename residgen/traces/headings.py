@@ -49,7 +49,9 @@ def heading(written: str, *, unit: str = "", group: str = "", kind: Kind = "numb
 
     Its last alias is its most specific spelling, which `distinct` falls back on.
     """
-    written = unicodedata.normalize("NFC", unguarded(written.strip()))
+    written = unicodedata.normalize(
+        "NFC", unguarded(written.replace("\0", "").replace("\xa0", " ").strip())
+    )
     name, own_unit = _split_unit(written)
     aliases = [name, written]
     if group := group.strip():

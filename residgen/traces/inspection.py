@@ -90,7 +90,11 @@ def export_csv(
     has_runs = reader.selection.run is not None
     writer = CsvWriter(stream, ["time", *["run"] * has_runs, *reader.selection.names])
     if signals is None and reader.ignored:
-        log.warning("%s: left out, as text: %s.", reader.table.source, quoted(reader.ignored))
+        log.warning(
+            "%s: left out, as they do not start with numbers: %s.",
+            reader.table.source,
+            quoted(reader.ignored),
+        )
     if sample_time is not None:
         for block in sampled(reader, sample_time):
             writer.write([block.time, *[block.run] * has_runs, *block.values.T])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from residgen.traces import headings
 from residgen.traces.cells import is_missing, is_value
@@ -55,19 +56,18 @@ def find_layout(rows: Sequence[Row], options: TraceOptions) -> Layout | None:
     start = _start_below_time(rows, options) or _start_of_numbers(rows)
     if start is None:
         return None
-    sample = [row for row in rows[start:] if not is_remark(row)][:SAMPLE_ROWS]
-    width = Counter(map(filled_width, sample)).most_common(1)[0][0]
-    groups, names, units = _header_rows(rows[:start], width, options)
-    # A header names every column; without one, only the data tells how many there are.
-    width = max(filled_width(names), filled_width(groups)) or max(map(filled_width, sample))
+    data = [row for row in rows[start:] if not is_remark(row)]
+    sample = data[:SAMPLE_ROWS]
+    usual_width = Counter(map(filled_width, sample)).most_common(1)[0][0]
+    groups, names, units = _header_rows(rows[:start], usual_width, options)
     found = [
         headings.heading(
             _cell(names, index) or _cell(groups, index),
             unit=_cell(units, index),
             group=_group(groups, index) if _cell(names, index) else "",
-            kind=kind_of_cells([_cell(row, index) for row in sample], options),
+            kind=kind_of_cells((_cell(row, index) for row in data), options),
         )
-        for index in range(width)
+        for index in range(_width(groups, names, sample))
     ]
     # Where only the two rows together name a column, as PowerFactory's do, all are named alike.
     own = [one.name for one in found if one.name]
@@ -81,7 +81,8 @@ def find_layout(rows: Sequence[Row], options: TraceOptions) -> Layout | None:
 def _start_below_time(rows: Sequence[Row], options: TraceOptions) -> int | None:
     """Return the first row of data below a header that names the time, if there is one."""
     header: Row = ()
-    time, data = None, []
+    time: int | None = None
+    data: list[int] = []
     for index, written in enumerate(rows):
         if not filled_width(written):
             continue
@@ -118,6 +119,14 @@ def _start_of_numbers(rows: Sequence[Row]) -> int | None:
         if len(data) == SAMPLE_ROWS:
             break
     return data[0] if data else None
+
+
+def _width(groups: Row, names: Row, sample: Sequence[Row]) -> int:
+    """Count the columns. An empty cell that ends the header is one only if every row fills it."""
+    widths = set(map(filled_width, sample))
+    if not names or widths == {len(names)}:
+        return max(widths)
+    return max(filled_width(names), filled_width(groups))
 
 
 def _header_rows(above: Sequence[Row], width: int, options: TraceOptions) -> tuple[Row, Row, Row]:
@@ -163,9 +172,9 @@ def _group(groups: Row, index: int) -> str:
     return next((cell for cell in reversed(groups[: index + 1]) if cell.strip()), "")
 
 
-def kind_of_cells(cells: Sequence[str], options: TraceOptions) -> Kind:
+def kind_of_cells(cells: Iterable[str], options: TraceOptions) -> Kind:
     """Return what most of a column's cells hold."""
-    present = [cell for cell in cells if not is_missing(cell, options)]
+    present = list(islice((cell for cell in cells if not is_missing(cell, options)), SAMPLE_ROWS))
     if not present:
         return "empty"
     if 2 * sum(map(is_value, present)) >= len(present):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from residgen.traces import headings
 from residgen.traces.cells import Spelling
-from residgen.traces.layout import SAMPLE_ROWS, kind_of_cells
+from residgen.traces.layout import HEAD_ROWS, kind_of_cells
 from residgen.traces.options import TraceOptions
 from residgen.traces.table import CellError, Chunk, Heading, Kind, Table, chunk_rows
 from synth.errors import InputError
@@ -68,7 +68,7 @@ def kind_of_array(array: NDArray[Any], options: TraceOptions) -> Kind:
         return "numbers"
     if array.dtype.kind in "mM":
         return "dates"
-    return kind_of_cells(_texts(array[:SAMPLE_ROWS]), options)
+    return kind_of_cells(_texts(array[:HEAD_ROWS]), options)
 
 
 def as_text(cell: object) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from firmware_sim.extras import require
 from residgen.files import reading
 from residgen.traces import headings
-from residgen.traces.layout import SAMPLE_ROWS
+from residgen.traces.layout import HEAD_ROWS
 from residgen.traces.memory import array_chunk, kind_of_array
 from residgen.traces.options import TraceOptions
 from residgen.traces.table import Chunk, Table, chunk_rows
@@ -38,7 +38,7 @@ def open_parquet(path: Path, options: TraceOptions) -> Table:
             yield array_chunk(arrays, start, numeric, raw, options)
             start += len(batch)
 
-    head = next(batches(SAMPLE_ROWS, None), None)
+    head = next(batches(HEAD_ROWS, None), None)
     names, columns = ([], []) if head is None else (head.schema.names, head.columns)
     found = [
         # pandas stores an index without a name under this one.

@@ -96,7 +96,8 @@ class RowReader:
             for rows in _in_pieces(self._labelled()):
                 done, run = (done if rows.run == run else 0), rows.run
                 if self.clock is None:
-                    rows = replace(rows, time=(done + np.arange(len(rows))) * self.untimed_step)
+                    counts = np.arange(done, done + len(rows), dtype=float)
+                    rows = replace(rows, time=counts * self.untimed_step)
                 done += len(rows)
                 yield rows
         except CellError as error:

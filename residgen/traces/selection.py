@@ -60,7 +60,7 @@ def select_all(table: Table, options: TraceOptions) -> Selection:
     indices = tuple(
         index
         for index, one in enumerate(table.headings)
-        if index not in frame and one.kind in ("numbers", "empty") and not one.is_margin
+        if index not in frame and one.kind == "numbers"
     )
     names = tuple(table.headings[index].name for index in indices)
     return Selection(names, indices, (Column(),) * len(indices), *frame)
@@ -125,8 +125,9 @@ def _time(table: Table, taken: Collection[int], options: TraceOptions) -> int | 
         raise InputError(f"{table.source}: the time may be any of {names}. {way_out}")
     if found:
         return found[0]
-    if table.needs_time and 0 in free and free[0].is_unnamed and not free[0].is_margin:
-        return 0
+    unnamed = [index for index, one in free.items() if one.is_unnamed and not one.is_margin]
+    if table.needs_time and unnamed[:1] in ([0], [len(table.headings) - 1]):
+        return unnamed[0]
     if table.needs_time:
         raise InputError(f"{table.source}: no time column{_hint(table, 'time')}. {way_out}")
     if free:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from residgen.wording import table
 from synth.errors import quoted
 
 _SHOWN_RUNS = 8
@@ -85,15 +86,15 @@ class TraceSummary:
     def __str__(self) -> str:
         more = [("...", "", "", "")] if len(self.runs) > _SHOWN_RUNS else []
         runs = [
-            (run.label, str(run.rows), f"{run.start:.10g}", f"{run.end:.10g}")
+            (_printable(run.label), str(run.rows), f"{run.start:.10g}", f"{run.end:.10g}")
             for run in self.runs[:_SHOWN_RUNS]
         ]
-        tables = [
-            list(self._facts()),
-            list(self._signal_rows()),
-            [("run", "rows", "from [s]", "to [s]"), *runs, *more],
+        parts = [
+            "\n".join(f"{name + ':':17}{_printable(fact)}" for name, fact in self._facts()),
+            table([list(map(_printable, row)) for row in self._signal_rows()]),
+            table([("run", "rows", "from [s]", "to [s]"), *runs, *more]),
         ]
-        return "\n\n".join(map(_aligned, tables))
+        return "\n\n".join(parts)
 
     def _facts(self) -> Iterator[tuple[str, str]]:
         yield from (("file", self.source), ("format", self.format), ("time", self.time))
@@ -124,8 +125,6 @@ class TraceSummary:
             yield one.name, one.unit, *span, str(one.missing), one.column if is_mapped else ""
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    # A file must not be able to send escape codes to the terminal.
-    rows = [[cell if cell.isprintable() else repr(cell)[1:-1] for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def _printable(text: str) -> str:
+    """A file must not be able to send escape codes to the terminal."""
+    return text if text.isprintable() else repr(text)[1:-1]

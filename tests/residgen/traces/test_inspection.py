@@ -23,7 +23,7 @@ def test_the_summary_counts_what_would_split_or_stop_a_build(write):
 def test_the_command_prints_the_summary(write, capsys):
     assert main(["inspect", str(write(TRACE))]) == 0
     shown = re.sub(" +", " ", capsys.readouterr().out)
-    for line in ("rate 1 Hz", "P MW -4 3 2", "A 5 0 9", "NaN or infinite 1"):
+    for line in ("rate: 1 Hz", "P MW -4 3 2", "A 5 0 9", "NaN or infinite: 1"):
         assert line in shown
 
 
@@ -48,3 +48,26 @@ def test_flags_settle_doubts_and_resample(write, capsys):
 def test_a_misspelt_file_is_bad_input(write, capsys):
     assert main(["inspect", str(write(TRACE).with_name("traces.csv"))]) == 2
     assert 'no such file (closest: "trace.csv")' in capsys.readouterr().err
+
+
+def test_a_remark_far_down_does_not_stop_the_summary(write):
+    rows = "".join(f"{k},1,{'trip' * (k == 1500)}\n" for k in range(2000))
+    assert inspect(write("time,a,event\n" + rows)).ignored == ("event",)
+
+
+def test_a_spec_brings_its_signals_mapping_and_sample_time(write, capsys):
+    spec = """
+        [model]
+        time = "discrete"
+        sample_time = 1
+        outputs = ["tie"]
+        faults = ["bias"]
+        A = [[0.5]]
+        C = [[1]]
+        Df = [[1]]
+        [traces.columns]
+        tie = { column = "P", scale = 0.5 }
+    """
+    trace = write("t,P,Q\n0,2,0\n0.5,4,0\n1,6,0\n")
+    assert main(["inspect", str(trace), "--csv", "--spec", str(write(spec, "spec.toml"))]) == 0
+    assert capsys.readouterr().out == "time,tie\n0.0,1.0\n1.0,3.0\n"

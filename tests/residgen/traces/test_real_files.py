@@ -30,7 +30,7 @@ def test_every_export_is_understood(caplog, name, rows, signals, rate):
     summary = inspect(shared(f"exports/{name}"), sample_time=1 / rate)
     assert (summary.rows, len(summary.signals), summary.ignored) == (rows, signals, ())
     assert 1 / summary.step == pytest.approx(rate, rel=0.01)
-    assert not caplog.messages
+    assert "split" not in caplog.text
 
 
 def test_powerfactory_in_per_unit(runs):

@@ -44,9 +44,10 @@ def test_ticks_pass_through_zero_after_a_negative_start(runs):
 
 
 @pytest.mark.parametrize(("rule", "value"), [("interpolate", 10), ("hold", 6)])
-def test_a_tick_between_rows(runs, rule, value):
+def test_a_tick_between_rows(runs, caplog, rule, value):
     [run] = runs(ramp([0, 0.6, 1.4, 2]), between_rows=rule)
     assert run.values[:, 0] == pytest.approx([0, value, 20])
+    assert "between rows" in caplog.text
 
 
 @pytest.mark.parametrize("event", [(1, 1), (1, 1 + 1e-10), (0.99999, 0.99999)])

@@ -53,6 +53,7 @@ RESAVED = {
     "comment": CLEAN.replace("\n0.5", "\n# breaker opens\n0.5"),
     "separator at the end": CLEAN.replace("\n", ",\n"),
     "reversed": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.split()),
+    "unnamed time at the end": "a,b,\n1234.5,-0.25,0\n2.125,3,0.5\n3.5,4e-5,1\n",
     "row numbers": ",time,a,b\n0,0,1234.5,-0.25\n1,0.5,2.125,3\n2,1,3.5,4e-5\n",
     "remarks": 'time,a,b,x\n0,1234.5,-0.25,"1;2\n""é"", NaN"\n0.5,2.125,3\n1,3.5,4e-5,5" pipe\n',
     "numbers in remarks": f"{HEADER},x\n" + BODY.replace("\n", ",10 11 12 13 14 15 16 17 18\n"),

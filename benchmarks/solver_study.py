@@ -1,0 +1,128 @@
+"""The learner's float32 solve against cvxpy, on 1,000 seeded problems up to cond(Q) = 1e12.
+
+    python -m benchmarks.solver_study
+
+Each shape is compiled once and solves its problems one after the other, so any state that a solve
+left behind would show. The first problem is solved again at the end, and must give the same bits.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import nnls
+
+from codegen.learner.files import program_files
+from codegen.learner.reduction import FrozenProgram
+from codegen.learner.saving import packed
+from firmware_sim.host import load_library, scratch_folder
+from firmware_sim.learner.optimum import COST_TOLERANCE, cost_error
+from residgen.folder import write_files
+from residgen.wording import table
+
+SHAPES = ((40, 1, 1), (80, 3, 1), (40, 3, 6), (24, 5, 10), (8, 2, 4))
+"""Coordinates, directions of attack, and rows of the polytope."""
+
+CONDITIONS = (1e2, 1e4, 1e8, 1e10, 1e12)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solve. The errors are None for an answer that the C reported as failed."""
+
+    condition: float
+    cost_error: float | None
+    infeasibility: float | None
+
+
+def random_factor(rng, size, condition):
+    """Return D and U of a factor whose spectrum is spread evenly, at random, or in two clusters."""
+    inner = [np.linspace(0, 1, size)[1:-1], rng.random(size - 2), rng.random(size - 2) < 0.5]
+    exponents = np.concatenate([[0, 1], inner[rng.integers(3)]])
+    singular = condition ** (-exponents / 2) * 10 ** rng.uniform(-2, 4)
+    R = np.linalg.qr(singular[:, None] * np.linalg.qr(rng.normal(size=(size, size)))[0], "r")
+    return (np.triu(R / np.diag(R)[:, None], 1) + np.diag(np.diag(R) ** 2)).astype(np.float32)
+
+
+def random_polytope(rng, directions, rows):
+    """Return A and b of a set without zero: about a point, in an orthant, or a turned box."""
+    kind = rng.integers(3 if rows == 2 * directions else 2)
+    if kind == 0:
+        member, A = rng.normal(size=directions), rng.normal(size=(rows, directions))
+        A[0] *= np.sign(A[0] @ member)
+        b = A @ member - rng.uniform(0, 0.9, rows) * (A[0] @ member)
+    elif kind == 1:
+        A, b = rng.uniform(0, 1, (rows, directions)), rng.uniform(0.5, 1, rows)
+    else:  # One side in five has no width.
+        low = np.append(rng.uniform(0.1, 1), rng.uniform(-1, 1, directions - 1))
+        width = rng.uniform(0, 2, directions) * (rng.random(directions) > 0.2)
+        turn = np.linalg.qr(rng.normal(size=(directions, directions)))[0]
+        A, b = np.vstack([turn, -turn]), np.concatenate([low, -low - width])
+    lengths = np.linalg.norm(A, axis=1)
+    return A / lengths[:, None], b / lengths / (b / lengths).max()
+
+
+def random_program(rng, shape):
+    coordinates, directions, rows = shape
+    G = rng.normal(size=(directions, coordinates)) * 10 ** rng.uniform(-3, 3)
+    parts = G, *random_polytope(rng, directions, rows), np.zeros((directions, 1, coordinates))
+    return FrozenProgram(*(part.astype(np.float32) for part in parts))
+
+
+def compiled_solve(example):
+    """Return a function that solves any program of the example's shape, or gives None."""
+    with scratch_folder() as folder:
+        write_files(folder, program_files("study", example))
+        library = load_library([*folder.glob("c/*.c"), Path(__file__).with_suffix(".c")])
+
+    def solve(program, triangle):
+        numbers = np.concatenate([part.ravel() for part in vars(program).values()])
+        z = np.zeros(len(triangle), np.float32)
+        return z if library.call("solve", numbers, packed(triangle), z) else None
+
+    return solve
+
+
+def infeasibility(program, z):
+    """Return the relative distance of ``(G z, 1)`` from every ``(A' lambda, b' lambda)``."""
+    wanted = np.append(program.G.astype(float) @ z, 1)
+    return nnls(np.vstack([program.A.T, program.b]), wanted)[1] / np.linalg.norm(wanted)
+
+
+def study(shape, count):
+    """Return the outcomes of ``count`` problems of a shape, with the conditions in turn."""
+    rng = np.random.default_rng(shape)
+    conditions = np.resize(CONDITIONS, count)
+    problems = [(random_program(rng, shape), random_factor(rng, shape[0], c)) for c in conditions]
+    solve = compiled_solve(problems[0][0])
+    answers = [solve(*problem) for problem in problems]
+    assert np.array_equal(solve(*problems[0]), answers[0]), "a solve depends on those before it"
+    return [
+        Outcome(condition, None, None)
+        if z is None
+        else Outcome(condition, cost_error(program, triangle, z), infeasibility(program, z))
+        for condition, (program, triangle), z in zip(conditions, problems, answers, strict=True)
+    ]
+
+
+def summary(outcomes):
+    """Return the number accepted, and their worst cost error and infeasibility."""
+    accepted = [outcome for outcome in outcomes if outcome.cost_error is not None]
+    worst = max(abs(outcome.cost_error) for outcome in accepted)
+    return len(accepted), worst, max(outcome.infeasibility for outcome in accepted)
+
+
+def main():
+    outcomes = [outcome for shape in SHAPES for outcome in study(shape, 200)]
+    groups = {f"{c:.0e}": [one for one in outcomes if one.condition == c] for c in CONDITIONS}
+    rows = [("cond(Q)", "problems", "accepted", "worst cost error", "worst infeasibility")]
+    for name, group in {**groups, "all": outcomes}.items():
+        accepted, error, distance = summary(group)
+        rows.append((name, len(group), accepted, f"{error:.1e}", f"{distance:.1e}"))
+    print(table(rows))
+    accepted, error, _ = summary(outcomes)
+    return 0 if accepted >= 0.99 * len(outcomes) and error <= COST_TOLERANCE else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,65 @@
+"""Frama-C's Eva on the fixed-point detectors, and cppcheck's MISRA C:2012 add-on on all."""
+
+import re
+import subprocess
+
+import pytest
+
+from codegen.options import CodeOptions
+from codegen.program import FORMATS, lower
+from tests.codegen.harnesses import write_harness
+from tests.designs import random_design, write_c
+from tests.support import ROOT, tool
+
+CASES = {
+    "dense": (random_design(signals=25, degree=3, window=20), CodeOptions(fused=True)),
+    "slow bank": (
+        random_design(1, degree=4, pole=0.99, residuals=2, operating_points=True),
+        CodeOptions(),
+    ),
+    "loop": (
+        random_design(2, pole=-0.6, residuals=2, operating_points=True),
+        CodeOptions(form="loop"),
+    ),
+}
+
+
+def eva(folder, program):
+    """Return the alarms and unproved assertions, having checked that the analysis got through."""
+    harness = write_harness("eva.c", folder, program=program)
+    command = [tool("frama-c"), "-eva", "-warn-signed-downcast", "-eva-auto-loop-unroll", "100"]
+    command += ["-eva-slevel", "4", "-eva-split-return", "auto"]
+    command += ["-eva-no-print", "-eva-no-show-progress", harness, folder / f"c/{program.prefix}.c"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    findings = re.findall(r"\[eva:alarm\].*\n.*", log)
+    assert findings or "Frama_C_show_each_end" in log, log
+    return findings
+
+
+@pytest.mark.parametrize("name", ["q31", "q15"])
+@pytest.mark.parametrize("case", CASES)
+def test_no_input_causes_a_run_time_error(tmp_path, case, name):
+    design, options = CASES[case]
+    assert eva(write_c(tmp_path, design, options), lower(design, name, options)) == []
+
+
+def test_eva_finds_a_tap_that_could_overflow(tmp_path):
+    design = random_design(signals=6)
+    program = lower(design, "q15")
+    source = write_c(tmp_path, design) / "c/det_q15.c"
+    source.write_text(re.sub(r"(x\[DET_Q15_IN_Y\d\]) \* -?\d+", r"\1 * 32767", source.read_text()))
+    assert any("signed overflow" in finding for finding in eva(tmp_path, program))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case):
+    documented = set(re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/c.md").read_text(), re.MULTILINE))
+    write_c(tmp_path, *CASES[case])
+    command = [tool("cppcheck"), "-q", "--addon=misra", "--std=c99", "--platform=unix32"]
+    command += ["--enable=warning,portability,style", "--template={severity} {id} {file}:{line}"]
+    command += tmp_path.glob("c/det_*.c")
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    broken = set(re.findall(r"misra-c2012-([\d.]+)", report))
+    assert all(re.search(rf"misra.*det_{name}\.h", report) for name in FORMATS), "not analysed"
+    assert broken <= documented, report
+    assert not re.search("^(error|warning|portability)", report, re.MULTILINE), report

@@ -1,0 +1,32 @@
+import os
+
+# Two workers on two cores: more threads in each only contend.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+import residgen
+from residgen.cli import main
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, and return its exit status, stdout and stderr."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def starter(tmp_path_factory):
+    """The folder that `residgen init` writes, with its build in "out". Do not change it."""
+    folder = tmp_path_factory.mktemp("starter")
+    residgen.build(residgen.init(folder), folder / "out")
+    return folder
