@@ -6,18 +6,16 @@ import numpy as np
 
 from codegen.golden import golden_vectors
 from codegen.kernel import plan_kernel
-from codegen.options import CodeOptions
+from codegen.options import CodeOptions, first_built
 from codegen.program import Program, lower
 from codegen.rendering import render
 from synth.design import Design
 
-_EXAMPLE_FORMATS = ("q31", "f32", "q15", "f64")
-
 
 def c_files(design: Design, options: CodeOptions) -> dict[str, str]:
     """Return the text of every C file, by its path in the build folder."""
-    programs = [lower(design, name, options) for name in dict.fromkeys(options.formats)]
-    example = min(programs, key=lambda program: _EXAMPLE_FORMATS.index(program.format.name))
+    programs = [lower(design, name, options) for name in options.formats]
+    example = programs[options.formats.index(first_built(options, "q31", "f32", "q15"))]
     files = {path: text for program in programs for path, text in detector_files(program).items()}
     files["c/main.c"] = render("c/main.c.j2", program=example, stuck=_loudest_signal(design))
     files["c/CMakeLists.txt"] = render(

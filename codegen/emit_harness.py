@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from codegen import registers
-from codegen.options import CodeOptions
+from codegen.options import CodeOptions, first_built
 from codegen.program import Program, lower
 from codegen.rendering import render
 from synth.design import Design
@@ -21,13 +21,8 @@ def harness_files(design: Design, options: CodeOptions) -> dict[str, str]:
         for name in ("harness.h", "harness.c", "registers.md"):
             files[f"{program.prefix}_{name}"] = _render(name, program)
     for name in ("board_mps2.c", "board_mps2.ld"):
-        files[name] = _render(name, programs[default_format(options)])
+        files[name] = _render(name, programs[first_built(options, "q31")])
     return {f"{FOLDER}/{name}": text for name, text in files.items()}
-
-
-def default_format(options: CodeOptions) -> str:
-    """Return the format of a device for which none is chosen: q31 if it was built."""
-    return "q31" if "q31" in options.formats else options.formats[0]
 
 
 def _render(name: str, program: Program) -> str:

@@ -61,7 +61,7 @@ class ExactModel(RawEngine):
             outputs.energy[:, index] = energy
             above, released = energy > levels.threshold, energy <= levels.release
             alarms[:, index] = self._alarms[index](armed & above, released)
-        outputs.alarms[:] = alarms @ (1 << np.arange(alarms.shape[1]))
+        outputs.alarms[:] = alarms @ (1 << np.arange(len(self._alarms)))
         outputs.channel[:] = self._isolation(alarms)
         outputs.status[:] = (
             ALARM * alarms.any(axis=1) + INVALID * ~valid.all(axis=1) + STARTING * ~armed

@@ -60,6 +60,7 @@ class NumberFormat(ABC):
     """A number format: its C types, its rounding and its Python model."""
 
     name: str
+    bits: int
     fixed: ClassVar[bool]
     macros: ClassVar[str]
     """The template that holds this format's C arithmetic."""

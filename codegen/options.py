@@ -5,11 +5,27 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+FormatName = Literal["f64", "f32", "q31", "q15"]
+
 
 @dataclass(frozen=True)
 class CodeOptions:
-    """The spec's ``[codegen]`` table."""
+    """The spec's ``[codegen]`` table.
 
-    formats: tuple[Literal["f64", "f32", "q31", "q15"], ...] = ("f64", "f32", "q31", "q15")
+    Attributes
+    ----------
+    form : "unrolled" is the fastest and "loop" the smallest; "auto" unrolls up to 512 taps.
+    fused : f32 uses fused multiply-add.
+    """
+
+    formats: tuple[FormatName, ...] = ("f64", "f32", "q31", "q15")
     form: Literal["auto", "unrolled", "loop"] = "auto"
     fused: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "formats", tuple(dict.fromkeys(self.formats)))
+
+
+def first_built(options: CodeOptions, *preferred: FormatName) -> FormatName:
+    """Return the first of the preferred formats that is generated, or else the first that is."""
+    return next(name for name in (*preferred, *options.formats) if name in options.formats)

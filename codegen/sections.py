@@ -31,7 +31,7 @@ def section_rows(taps: Floats, pole: float) -> Floats:
     ``g = 1 / (q - pole)``. The terms cancel, so they are summed exactly and rounded once.
     """
     degree, p = len(taps) - 1, Fraction(pole)
-    exact = np.frompyfunc(Fraction, 1, 1)(taps)
+    exact = np.vectorize(Fraction, [object])(taps)
     rows = [
         sum(exact[i] * (comb(degree - i, j - i) * p ** (j - i)) for i in range(j + 1))
         for j in range(degree + 1)

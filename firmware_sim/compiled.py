@@ -12,7 +12,7 @@ from codegen.engine import Outputs, RawEngine
 from codegen.formats import Raw
 from codegen.program import Program
 from codegen.rendering import render
-from firmware_sim.compilers import CodeError
+from firmware_sim.compilers import present
 from firmware_sim.host import load_library, scratch_folder
 from firmware_sim.machine import Machine
 from synth.arrays import Floats
@@ -27,12 +27,8 @@ _VALUES_PER_CALL = 1 << 17  # keeps a call's arrays within an emulator's memory
 @contextmanager
 def driven_sources(folder: Path, program: Program) -> Iterator[list[Path]]:
     """Give one format's C files in a build folder, and a driver that calls them."""
-    header, *sources = (
-        folder / "c" / f"{program.prefix}{end}" for end in (".h", ".c", "_selftest.c")
-    )
-    for path in (header, *sources):
-        if not path.is_file():
-            raise CodeError(f"{path} is missing. Build again to restore it.")
+    ends = (".h", ".c", "_selftest.c")
+    _, *sources = present([folder / "c" / f"{program.prefix}{end}" for end in ends])
     with scratch_folder() as scratch:
         driver = scratch / "driver.c"
         driver.write_text(render("c/driver.c.j2", program=program), encoding="utf-8")

@@ -58,6 +58,14 @@ class Compiler:
         return output
 
 
+def present(paths: Sequence[Path]) -> list[Path]:
+    """Return the paths of generated files, once each is known to exist."""
+    for path in paths:
+        if not path.is_file():
+            raise CodeError(f"{path} is missing. Build again to restore it.")
+    return list(paths)
+
+
 def host_compiler() -> Compiler:
     """Return ``$CC``, else the system's compiler, else the one in the ``ziglang`` package."""
     shared = ("-shared",) if sys.platform == "win32" else ("-shared", "-fPIC")

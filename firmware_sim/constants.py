@@ -7,10 +7,21 @@ the files are also compared with the design's. Comments, layout and added code m
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from difflib import SequenceMatcher
+from pathlib import Path
 
 _COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 _NUMBER = re.compile(r"-?\s*(?<![\w.])\.?\d(?:[eEpP][-+]|[\w.])*")
+
+
+def edited_constant(folder: Path, generated: Mapping[str, str]) -> str:
+    """Describe the first changed constant in a folder's files, given their texts by path."""
+    for path, text in generated.items():
+        on_disk = (folder / path).read_text(encoding="utf-8", errors="replace")
+        if change := changed_constant(text, on_disk):
+            return f"{path} was edited: {change}"
+    return ""
 
 
 def changed_constant(generated: str, on_disk: str) -> str:
@@ -18,8 +29,8 @@ def changed_constant(generated: str, on_disk: str) -> str:
     if generated == on_disk:
         return ""
     wanted, found = _code_lines(generated), _code_lines(on_disk)
-    shapes = [[_shape(line) for line in lines] for lines in (wanted, found)]
-    for old, new, length in SequenceMatcher(None, *shapes, autojunk=False).get_matching_blocks():
+    matcher = SequenceMatcher(None, [*map(_shape, wanted)], [*map(_shape, found)], autojunk=False)
+    for old, new, length in matcher.get_matching_blocks():
         for offset in range(length):
             pairs = zip(_numbers(wanted[old + offset]), _numbers(found[new + offset]), strict=True)
             for expected, actual in pairs:

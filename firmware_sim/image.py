@@ -44,12 +44,11 @@ def build_image(
     elffile = require("elftools.elf.elffile", "cortex-m", f"Building for {core}")
     with scratch_folder() as folder:
         script = folder / "cortex_m.ld"
-        layout = render("c/cortex_m.ld.j2", flash=FLASH, ram=RAM, size=MEMORY_SIZE)
+        layout = render("c/cortex_m.ld.j2", flash=FLASH, ram=RAM, size=MEMORY_SIZE, roots=roots)
         script.write_text(layout, encoding="utf-8")
         options = ["-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections", "-T", str(script)]
-        kept = [word for root in roots for word in ("-u", root)]
         path = (compiler or cross_compiler(core)).link(
-            sources, folder / "image.elf", [*options, f"-Wl,-e,{roots[0]}", *kept, *flags]
+            sources, folder / "image.elf", [*options, f"-Wl,-e,{roots[0]}", *flags]
         )
         with path.open("rb") as stream:
             elf = elffile.ELFFile(stream)

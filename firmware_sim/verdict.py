@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def _detection(
     )
 
 
-def _seconds(samples: int, sample_time: float) -> float:
+def _seconds(samples: SupportsFloat, sample_time: float) -> float:
     return round(float(samples) * sample_time, 12)
 
 

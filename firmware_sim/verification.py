@@ -19,7 +19,7 @@ from codegen.program import Program, lower
 from codegen.stimuli import arbitrary_inputs, standard_runs
 from firmware_sim.compiled import DRIVER_FUNCTIONS, CompiledEngine, driven_sources
 from firmware_sim.compilers import CORES, CodeError, cross_compiler, host_compiler
-from firmware_sim.constants import changed_constant
+from firmware_sim.constants import edited_constant
 from firmware_sim.emulator import Emulator
 from firmware_sim.footprint import Footprint, footprint
 from firmware_sim.host import isolated_library
@@ -101,7 +101,7 @@ def verify(
     compiler = host_compiler() if target == "host" else cross_compiler(target)
     runs = standard_runs(design)
     runs |= {f"trace {number}": run for number, run in enumerate(traces, 1) if len(run)}
-    programs = [lower(design, name, options) for name in dict.fromkeys(options.formats)]
+    programs = [lower(design, name, options) for name in options.formats]
     with ThreadPoolExecutor() as pool:
         checks = pool.map(
             lambda program: _check(Path(folder), program, target, runs, flags), programs
@@ -141,7 +141,7 @@ def _check(
                 differing_bits=sum(difference.bits for _, difference in comparisons),
                 first_difference=next((d.first for _, d in comparisons if d.bits), ""),
                 selftest=engine.selftest() == 0,
-                problem=_edited_constant(folder, program),
+                problem=edited_constant(folder, detector_files(program)),
                 state_bytes=engine.state_bytes,
             )
             if target == "host" or not check.passed:
@@ -178,11 +178,3 @@ def _comparisons(
 def _plain(inputs: Raw) -> Raw:
     """Processors differ in the sign and payload that they give a converted NaN."""
     return np.where(np.isnan(inputs), np.nan, inputs) if inputs.dtype.kind == "f" else inputs
-
-
-def _edited_constant(folder: Path, program: Program) -> str:
-    for path, generated in detector_files(program).items():
-        on_disk = (folder / path).read_text(encoding="utf-8", errors="replace")
-        if change := changed_constant(generated, on_disk):
-            return f"{path} was edited: {change}"
-    return ""

@@ -16,7 +16,7 @@ from codegen.emit_harness import harness_files
 from codegen.learner.files import learner_files
 from codegen.options import CodeOptions
 from codegen.plc.files import plc_files
-from codegen.program import lower
+from codegen.program import FORMATS, Program, lower
 from firmware_sim.verification import Verification
 from residgen.folder import MANIFEST, install, write_files
 from residgen.precision import Precision, precision
@@ -26,7 +26,7 @@ from residgen.spec import Spec
 from residgen.synthesis import design
 from residgen.verifying import verify_folder
 from synth.design import Design
-from synth.errors import CheckError, InputError, MissingToolError
+from synth.errors import CheckError, InputError, MissingToolError, closest, quoted
 from synth.retrained import retrained
 
 log = logging.getLogger(__name__)
@@ -57,6 +57,18 @@ class Build:
     def options(self) -> CodeOptions:
         """What was generated."""
         return self.record.options
+
+
+def built_program(build: Build, format_name: str) -> Program:
+    """Return a build's detector in one of the number formats that it has."""
+    formats = build.options.formats
+    if format_name not in formats:
+        left_out = ", as its [codegen] formats leaves that out"
+        hint = left_out if format_name in FORMATS else closest(format_name, formats)
+        raise InputError(
+            f'{build.folder} has no format "{format_name}"{hint}. It has {quoted(formats)}.'
+        )
+    return lower(build.design, format_name, build.options)
 
 
 def build(
@@ -101,7 +113,7 @@ def write_build(
     record = _with_usable_formats(record)
     with threadpool_limits(1):
         files = _code(record.design, record.options)
-        rounding = tuple(precision(record, name) for name in dict.fromkeys(record.options.formats))
+        rounding = tuple(precision(record, name) for name in record.options.formats)
     for warning in (warning for one in rounding for warning in one.warnings):
         log.warning("%s", warning)
     verifications = _verified(record, files, targets)

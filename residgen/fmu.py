@@ -11,10 +11,12 @@ from tempfile import TemporaryDirectory
 
 from codegen.emit_c import detector_files
 from codegen.emit_fmu import fmu_files
-from codegen.program import FORMATS, Program, lower
+from codegen.options import first_built
+from codegen.program import Program
+from firmware_sim.compilers import present
 from firmware_sim.fmu_binaries import platforms
-from residgen.building import Build, load_build
-from synth.errors import InputError, MissingToolError, closest, quoted
+from residgen.building import Build, built_program, load_build
+from synth.errors import InputError, MissingToolError
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +39,7 @@ def export_fmu(
     format : "f64", "f32", "q31" or "q15"; by default the first of these that the build has.
     """
     build = load_build(build)
-    program = lower(build.design, _chosen_format(build, format), build.options)
+    program = built_program(build, format or first_built(build.options, "f64", "f32", "q31"))
     path = Path(f"{program.prefix}.fmu" if output is None else output)
     if path.suffix.lower() != ".fmu" or path.is_dir():
         raise InputError(f'{path}: name a file that ends in ".fmu", as importers expect.')
@@ -52,22 +54,10 @@ def export_fmu(
     return path
 
 
-def _chosen_format(build: Build, wanted: str | None) -> str:
-    built = [name for name in FORMATS if name in build.options.formats]
-    if wanted is not None and wanted not in built:
-        raise InputError(
-            f'{build.folder} has no format "{wanted}"{closest(wanted, built)}. '
-            f"It has {quoted(built)}."
-        )
-    return wanted or built[0]
-
-
 def _sources_on_disk(folder: Path, program: Program) -> dict[str, bytes]:
     sources = {}
     for name, generated in detector_files(program).items():
-        path = folder / name
-        if not path.is_file():
-            raise InputError(f"{path} is missing. Build again to restore it.")
+        (path,) = present([folder / name])
         sources[path.name] = path.read_bytes()
         if sources[path.name].splitlines() != generated.encode().splitlines():
             log.warning("%s is not as generated; `residgen verify` tells if that matters.", path)

@@ -13,15 +13,14 @@ from codegen.learner.events import Event, Report
 from codegen.learner.factor import real_factor
 from codegen.learner.plan import learning_problem, make_plan
 from codegen.learner.saving import SavedState
-from codegen.program import lower
+from codegen.options import first_built
 from firmware_sim.learner.compiled import compiled_learner
-from residgen.building import Build, load_build, with_design, write_build
+from residgen.building import Build, built_program, load_build, with_design, write_build
 from residgen.running import BuildOrFolder, build_blocks
 from residgen.spec import located
 from residgen.traces import Source
 from residgen.wording import counted, figure, table
 from synth.design import Design
-from synth.errors import InputError, quoted
 
 log = logging.getLogger(__name__)
 
@@ -116,11 +115,8 @@ def _figures(entry: Entry) -> tuple[object, ...]:
 def _learner(build: Build, engine: str | None) -> LearningEngine:
     with located(f"{build.folder}:"):
         learning_problem(build.design)
-    formats = build.options.formats
-    engine = engine or ("f32" if "f32" in formats else formats[0])
-    if engine not in formats:
-        raise InputError(f'{build.folder} has no learner in "{engine}". It has {quoted(formats)}.')
-    return compiled_learner(build.folder, lower(build.design, engine, build.options))
+    program = built_program(build, engine or first_built(build.options, "f32"))
+    return compiled_learner(build.folder, program)
 
 
 def _why_unchanged(learner: LearningEngine) -> str:

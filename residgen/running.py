@@ -12,16 +12,14 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from codegen.program import FORMATS, lower
 from firmware_sim.compiled import compiled_engine
 from firmware_sim.verification import Verification
-from residgen.building import Build, load_build
+from residgen.building import Build, built_program, load_build
 from residgen.csv_output import CsvWriter
 from residgen.traces import Source, read_blocks
 from residgen.verifying import verify_folder
 from synth.arrays import Floats
 from synth.design import Design
-from synth.errors import InputError, closest, quoted
 from synth.recording import Block, by_run, joined
 from synth.reference import Detection, Engine, Reference
 
@@ -62,17 +60,7 @@ def detector(build: BuildOrFolder, engine: str = "reference") -> Engine:
     build = load_build(build)
     if engine == "reference":
         return Reference(build.design)
-    engines = ("reference", *build.options.formats)
-    if engine not in engines:
-        hint = (
-            ", as its [codegen] formats leaves that out"
-            if engine in FORMATS
-            else closest(engine, engines)
-        )
-        raise InputError(
-            f'{build.folder} has no engine "{engine}"{hint}. It has {quoted(engines)}.'
-        )
-    return compiled_engine(build.folder, lower(build.design, engine, build.options))
+    return compiled_engine(build.folder, built_program(build, engine))
 
 
 def run(build: BuildOrFolder, trace: Source, engine: str = "reference") -> Result:
@@ -87,8 +75,9 @@ def run(build: BuildOrFolder, trace: Source, engine: str = "reference") -> Resul
     blocks, found = zip(
         *detect(build.design, build_blocks(build, trace), detector(build, engine)), strict=True
     )
+    names = [key.name for key in fields(Detection)]
     return Result(
-        *(np.concatenate([getattr(one, key.name) for one in found]) for key in fields(Detection)),
+        **{name: np.concatenate([getattr(one, name) for one in found]) for name in names},
         run=np.concatenate([np.full(len(block.time), block.run) for block in blocks]),
         time=np.concatenate([block.time for block in blocks]),
     )
@@ -103,10 +92,8 @@ def run_to_csv(
     Each residual's own columns follow, and with isolation, ``channel``.
     """
     build = load_build(build)
-    design, results = (
-        build.design,
-        detect(build.design, build_blocks(build, trace), detector(build, engine)),
-    )
+    design = build.design
+    results = detect(design, build_blocks(build, trace), detector(build, engine))
     first = next(results)
     bank = design.residuals if len(design.residuals) > 1 else ()
     own = [
@@ -155,7 +142,7 @@ def build_blocks(build: Build, trace: Source, also: Iterable[str] = ()) -> Itera
     design = build.design
     names = (*design.signal_names, *also)
     if isinstance(trace, np.ndarray) and trace.shape[1:] == (len(build.record.model.signals),):
-        trace = trace[:, [build.record.model.signals.index(name) for name in design.signal_names]]
+        trace = trace[:, build.record.model.columns(design.signal_names)]
     return read_blocks(trace, names, design.sample_time, build.record.trace_options)
 
 

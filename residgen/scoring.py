@@ -87,7 +87,7 @@ def _attack(build: Build, inject: Mapping[str, float] | Literal["weakest"]) -> F
 def _injected(build: Build, runs: Iterable[Block], f: Floats, at: float | None) -> Iterator[Block]:
     """Add the attack to the readings, and a label column after the others."""
     model, design = build.record.model, build.design
-    columns = [model.signals.index(name) for name in design.signal_names]
+    columns = model.columns(design.signal_names)
     for block in runs:
         samples = len(block.time)
         start = min(samples, samples // 2 if at is None else round(at / design.sample_time))

@@ -73,7 +73,7 @@ def _fit_logarithms(size: Floats) -> tuple[Floats, Floats, float]:
     factor = np.stack([np.ones(len(row)), np.ones(len(row)), power])
     pairs = (unknown[:, None] * count + unknown[None]).ravel()
     # The few terms in q would be outvoted, and the dynamics are nothing without them.
-    votes = np.where(power > 0, len(power) / max(1, np.count_nonzero(power)), 1.0)
+    votes = np.where(power > 0, len(power) / max(1, int(np.count_nonzero(power))), 1.0)
     weight = votes
     for _ in range(8):
         products = (weight * factor[:, None] * factor[None]).ravel()

@@ -173,7 +173,7 @@ def _with_few_sensors(
     def solve(fewer: Space, start: Solution | None) -> Solution | None:
         if any(fullest_signature(fewer.basis, zeros(one)) != one for one in signatures):
             return None
-        return best_filter(fewer, target, objective, horizon, start and start.weights)
+        return best_filter(fewer, target, objective, horizon, start.weights if start else None)
 
     # The worst-case cost takes a cone program for each trial, so the average picks the sensors.
     average = Space(space.basis, replace(space.training, runs=()))

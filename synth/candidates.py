@@ -56,7 +56,8 @@ class Trial:
 
 def best_candidate(problem: Problem, data: Data) -> tuple[Candidate, tuple[Trial, ...]]:
     """Return the detector, at the degree and pole that were given or that do best."""
-    degree, pole, trials = problem.filter.degree, problem.filter.pole, ()
+    degree, pole = problem.filter.degree, problem.filter.pole
+    trials: tuple[Trial, ...] = ()
     signatures = _signatures(problem)
     if degree == "auto" or pole == "auto":
         best, trials = _search(problem, data, signatures)

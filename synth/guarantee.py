@@ -83,7 +83,7 @@ def guarantee(
 
     def delay(reach_after: Callable[[int], float]) -> int | None:
         # The norm only grows during the first window, so once above the threshold it stays there.
-        first = bisect_right(range(1, horizon + 1), 1, key=reach_after)
+        first = bisect_right(range(1, horizon + 1), 1.0, key=reach_after)
         return None if first == horizon else first + persistence - 1
 
     scale = 1 / max(set_reach(horizon), 1e-100)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -64,6 +64,10 @@ class Model:
     def signals(self) -> tuple[str, ...]:
         """The readings that a detector may use: the outputs, then the known inputs."""
         return self.outputs + self.inputs
+
+    def columns(self, names: Iterable[str]) -> list[int]:
+        """Return the places of some signals among `signals`."""
+        return [self.signals.index(name) for name in names]
 
     @cached_property
     def balance(self) -> Balance:

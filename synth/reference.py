@@ -134,4 +134,5 @@ class Reference:
                 )
             ]
         )
-        return Detection(residual, energy, alarms, ~valid.all(axis=1), self._isolation(alarms))
+        invalid = ~np.asarray(valid.all(axis=1))
+        return Detection(residual, energy, alarms, invalid, self._isolation(alarms))

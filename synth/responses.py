@@ -35,7 +35,7 @@ def weakest_attack_signals(model: Model, f: Floats, window: int) -> Floats:
 
 def excursions(model: Model, signals: Sequence[Signal], directions: Floats, window: int) -> Floats:
     """Return a column for each attack direction, of its readings of ``signals`` in full scales."""
-    columns = [model.signals.index(signal.name) for signal in signals]
+    columns = model.columns(signal.name for signal in signals)
     scale = [signal.full_scale for signal in signals]
     responses = (weakest_attack_signals(model, f, window)[:, columns] / scale for f in directions)
     return np.column_stack([response.ravel() for response in responses])

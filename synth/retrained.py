@@ -21,7 +21,7 @@ def retrained(
     response = learning.step_response @ learning.z / design.residuals[0].threshold
     reach = excursions(model, design.signals, learning.attack.basis, design.window)
     promise = guarantee([response], Target(learning.attack), design.persistence, reach)
-    columns = [model.signals.index(name) for name in design.signal_names]
+    columns = model.columns(design.signal_names)
     attacked = weakest_attack_signals(model, promise.weakest_attack, design.window)[:, columns]
     first = ResidualEvidence(signature=None, peak=0.0, checks=None, calibration=None)
     return replace(design, attack_signals=attacked), replace(

@@ -86,7 +86,7 @@ def solve_algebraic(E: Floats, system: StateSpace) -> StateSpace | None:
         return None
     # The last equations give the algebraic variables from the true states and the inputs.
     solved = np.delete(np.eye(equations.shape[1]), algebraic, axis=1)
-    solved[algebraic] = -_product(np.linalg.inv(pivot), equations[rank:] @ solved)
+    solved[algebraic] = -_product(linalg.inv(pivot), equations[rank:] @ solved)
     dynamics = _product(equations[:rank], solved) * scales.scale / singular[:rank, None]
     A, B = np.split(dynamics, [rank], axis=1)
     C, D = np.split(_product(outputs, solved), [rank], axis=1)

@@ -141,7 +141,7 @@ def _noise_autocovariance(taps: Floats, pole: float, lags: int) -> Floats:
     degree = len(taps) - 1
     samples = lags + settling_time(pole, degree, 1e-6)
     # Only the taps' Gram matrix matters, so at most degree + 1 columns need filtering.
-    columns = np.linalg.qr(taps.T, "r").T
+    columns = np.asarray(np.linalg.qr(taps.T, "r")).T
     response = LowPass(pole, degree)(np.vstack([columns, np.zeros((samples, columns.shape[1]))]))
     power = np.sum(np.abs(np.fft.rfft(response, 2 * len(response), axis=0)) ** 2, axis=1)
     return np.asarray(np.fft.irfft(power)[: lags + 1])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from codegen.floating import FloatFormat
 from codegen.learner import reduction, saving, slots
@@ -26,9 +28,13 @@ def learner_files(design: Design, options: CodeOptions) -> dict[str, str]:
     stem = f"c/{design.name}"
     files[f"{stem}_learning.h"] = fill("learning.h", events=Event, restorations=Restoration)
     files |= {f"{stem}_{part}.c": fill(f"{part}.c") for part in ("learning", "saving", "tables")}
-    for name in dict.fromkeys(options.formats):
+    for name in options.formats:
         program = lower(design, name, options)
-        values = {"program": program, "scaling": slots.scaling(program), "slots": slots}
+        values: dict[str, Any] = {
+            "program": program,
+            "scaling": slots.scaling(program),
+            "slots": slots,
+        }
         sources = source_names([program])
         files[f"{stem}_learner_{name}.h"] = fill("learner.h", sources=sources, **values)
         files[f"{stem}_learner_{name}.c"] = fill("learner.c", **values)
@@ -39,8 +45,12 @@ def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]
     """Return the files that solve any program of this one's shape."""
     directions, window, coordinates = program.response.shape
     solver = generate_solver(directions, len(program.b))
-    sizes = {"directions": directions, "rows": len(program.b), "coordinates": coordinates}
-    fill = partial(
+    sizes = {
+        "directions": directions,
+        "rows": len(program.b),
+        "coordinates": coordinates,
+    }
+    fill: Callable[..., str] = partial(
         _render, name=name, window=window, iterations=ITERATIONS, reduction=reduction, **sizes
     )
     parts = ("program.h", "program.c", "qp.h", "qp.c")
@@ -63,6 +73,6 @@ def driver_source(programs: list[Program]) -> str:
     return _render("driver.c", name=programs[0].design.name, programs=programs)
 
 
-def _render(template: str, name: str, **values: object) -> str:
+def _render(template: str, /, name: str, **values: object) -> str:
     shared = {"name": name, "NAME": name.upper(), "f32": _SINGLE.literal}
     return render(f"learner/{template}.j2", single={"format": _SINGLE}, **shared, **values)

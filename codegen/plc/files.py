@@ -28,7 +28,7 @@ def plc_files(design: Design, options: CodeOptions) -> dict[str, str]:
     """Return the text of every PLC file, by its path in the build folder."""
     unfused = replace(options, fused=False)  # Structured Text has no fused multiply-add
     files: dict[str, str] = {}
-    for name in dict.fromkeys(options.formats):
+    for name in options.formats:
         program = lower(design, name, unfused)
         vectors = vector_tables(program)
         files |= _block_files(Block(program), vectors)

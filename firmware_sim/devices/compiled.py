@@ -12,7 +12,7 @@ from codegen.emit_harness import FOLDER
 from codegen.learner.files import source_names
 from codegen.program import Program
 from codegen.rendering import render
-from firmware_sim.compilers import CodeError
+from firmware_sim.compilers import present
 from firmware_sim.devices.link import RefusedError
 from firmware_sim.host import scratch_folder
 from firmware_sim.machine import Machine
@@ -28,10 +28,7 @@ def firmware_sources(folder: Path, program: Program) -> list[Path]:
         folder / "c" / f"{program.prefix}_selftest.c",
         folder / FOLDER / f"{program.prefix}_harness.c",
     ]
-    for path in sources:
-        if not path.is_file():
-            raise CodeError(f"{path} is missing. Build again to restore it.")
-    return sources
+    return present(sources)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from codegen.learner.reduction import Solve
 from codegen.learner.saving import state_bytes
 from codegen.learner.single import Single, Singles
 from codegen.program import Program
-from firmware_sim.compilers import CodeError
+from firmware_sim.compilers import present
 from firmware_sim.host import load_library, scratch_folder
 from firmware_sim.machine import Argument, Machine
 from synth.errors import InputError
@@ -39,10 +39,7 @@ def driver_functions(programs: Sequence[Program]) -> list[str]:
 def learner_sources(folder: Path, programs: list[Program]) -> Iterator[list[Path]]:
     """Give the C files of a build's learners in some formats, and last a driver for them."""
     learning_problem(programs[0].design)
-    sources = [Path(folder) / "c" / name for name in source_names(programs)]
-    for path in sources:
-        if not path.is_file():
-            raise CodeError(f"{path} is missing. Build again to restore it.")
+    sources = present([Path(folder) / "c" / name for name in source_names(programs)])
     with scratch_folder() as scratch:
         driver = scratch / "driver.c"
         driver.write_text(driver_source(programs), encoding="utf-8")

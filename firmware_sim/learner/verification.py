@@ -21,7 +21,7 @@ from codegen.options import CodeOptions
 from codegen.program import Program, lower
 from codegen.stimuli import invalid_readings, worst_case
 from firmware_sim.compilers import CodeError
-from firmware_sim.constants import changed_constant
+from firmware_sim.constants import edited_constant
 from firmware_sim.learner.compiled import (
     CompiledLearner,
     compiled_solver,
@@ -64,7 +64,7 @@ def verify_learner(
 
     Faulty files fail the check. Only a missing tool or a wrong argument raises.
     """
-    programs = [lower(design, name, options) for name in dict.fromkeys(options.formats)]
+    programs = [lower(design, name, options) for name in options.formats]
     checks = []
     try:
         with (
@@ -180,10 +180,6 @@ def _other_event(model: ExactLearner, engine: CompiledLearner) -> str:
 
 
 def _edited_constant(folder: Path, design: Design, options: CodeOptions) -> str:
-    for path, generated in learner_files(design, options).items():
-        # The solver's numbers vary with its version; its answers are checked instead.
-        if not path.startswith("c/solver/"):
-            on_disk = (folder / path).read_text(encoding="utf-8", errors="replace")
-            if change := changed_constant(generated, on_disk):
-                return f"{path} was edited: {change}"
-    return ""
+    # The solver's numbers vary with its version; its answers are checked instead.
+    files = learner_files(design, options)
+    return edited_constant(folder, {path: files[path] for path in files if "/solver/" not in path})

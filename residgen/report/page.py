@@ -77,7 +77,7 @@ def _panel(title: str, design: Design, margin: float | None) -> _Panel:
     runs = {"attacked": attacked, "clean": design.excerpt}
     found = {name: Reference(design).process(readings) for name, readings in runs.items()}
     thresholds = [residual.threshold for residual in design.residuals]
-    time = design.sample_time * np.arange(samples)
+    time = np.arange(samples, dtype=np.float64) * design.sample_time
     return _Panel(
         title,
         margin,
@@ -92,7 +92,7 @@ def _panel(title: str, design: Design, margin: float | None) -> _Panel:
 def _smallest_alone(record: Record) -> list[float | None]:
     """Return for each fault the smallest step on it alone that alarms; None if it is not seen."""
     design, model = record.design, record.model
-    columns = [model.signals.index(name) for name in design.signal_names]
+    columns = model.columns(design.signal_names)
     limits = np.array([signal.full_scale for signal in design.signals])
     sizes: list[float | None] = []
     for f in np.eye(len(model.faults)):

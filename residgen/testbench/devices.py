@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from codegen.emit_harness import default_format
-from codegen.program import Program, lower
+from codegen.options import first_built
+from codegen.program import Program
 from codegen.registers import RegisterMap
 from firmware_sim.compilers import CORES
 from firmware_sim.devices.compiled import DEVICE_FUNCTIONS, MachineLink, device_sources
@@ -19,7 +19,7 @@ from firmware_sim.devices.serial_port import SerialLink
 from firmware_sim.host import load_library
 from firmware_sim.verification import machine_for
 from firmware_sim.virtual_rtu import VirtualRtu
-from residgen.building import Build, load_build
+from residgen.building import Build, built_program, load_build
 from residgen.running import BuildOrFolder
 from synth.errors import InputError, closest, quoted
 from synth.limits import check_range
@@ -110,13 +110,7 @@ def serve_rtu(
 
 
 def _program(build: Build, name: str | None) -> Program:
-    formats = build.options.formats
-    if name is not None and name not in formats:
-        raise InputError(
-            f'{build.folder} has no format "{name}"{closest(name, formats)}. '
-            f"It has {quoted(formats)}."
-        )
-    return lower(build.design, name or default_format(build.options), build.options)
+    return built_program(build, name or first_built(build.options, "q31"))
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

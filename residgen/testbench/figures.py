@@ -68,4 +68,4 @@ def _norms(axes: Any, trial: Trial) -> None:
 
 
 def _time(trial: Trial) -> Floats:
-    return np.arange(len(trial.load)) * trial.design.sample_time
+    return np.arange(len(trial.load), dtype=np.float64) * trial.design.sample_time

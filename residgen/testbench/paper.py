@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from codegen.options import CodeOptions
+from codegen.options import CodeOptions, FormatName
 from firmware_sim import campaign
 from firmware_sim.events import Step
 from firmware_sim.extras import require
@@ -36,7 +36,7 @@ from synth.settings import AlarmSettings
 
 log = logging.getLogger(__name__)
 
-_FORMAT = "q31"
+_FORMAT: FormatName = "q31"
 _ON_TIE12 = AttackSet(np.eye(1, 5), np.ones((1, 1)), np.array([0.1]))
 
 
@@ -114,7 +114,7 @@ def _response(record: Record, attack: Floats) -> float:
     """The largest window norm that an attack causes in the model, within two windows."""
     model, found = record.model, record.design
     readings = attack_signals(model, attack, 2 * found.window)
-    columns = [model.signals.index(name) for name in found.signal_names]
+    columns = model.columns(found.signal_names)
     return float(Reference(found).process(readings[:, columns]).energy.max())
 
 

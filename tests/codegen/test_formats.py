@@ -6,6 +6,7 @@ import pytest
 
 from codegen.floating import fused_multiply_add
 from codegen.options import CodeOptions
+from codegen.precision import coarseness_warnings
 from codegen.program import FORMATS, design_checksum, lower
 from synth.design import Signal
 from synth.errors import InputError
@@ -63,10 +64,12 @@ def test_a_misspelt_format_is_refused():
         lower(random_design(), "q32")
 
 
-@pytest.mark.parametrize("name", ["f32", "q31", "q15"])
-def test_a_pole_that_a_format_cannot_tell_from_one_is_refused(name):
-    with pytest.raises(InputError, match=f"{name} cannot hold .* too near the unit circle"):
-        lower(with_residual(random_design(degree=4), pole=1 - 1.49 / 2**31), name)
+def test_a_pole_that_a_format_can_hardly_tell_from_one_is_refused_or_called_too_coarse():
+    design = with_residual(random_design(degree=4), pole=1 - 1.49 / 2**31)
+    with pytest.raises(InputError, match=r"f32 cannot hold .* too near the unit circle"):
+        lower(design, "f32")
+    for name in ("q31", "q15"):
+        assert "too coarse" in coarseness_warnings(lower(design, name))[0]
 
 
 def test_f32_refuses_a_filter_whose_energy_would_overflow():

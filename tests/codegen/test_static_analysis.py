@@ -29,6 +29,8 @@ def eva(folder, program):
     harness = write_harness("eva.c", folder, program=program)
     command = [tool("frama-c"), "-eva", "-warn-signed-downcast", "-eva-auto-loop-unroll", "100"]
     command += ["-eva-slevel", "4", "-eva-split-return", "auto"]
+    if not program.has_operating_points:  # The range check has a path for each input.
+        command += ["-eva-slevel-function", f"{program.prefix}_in_range:200"]
     command += ["-eva-no-print", "-eva-no-show-progress", harness, folder / f"c/{program.prefix}.c"]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     findings = re.findall(r"\[eva:alarm\].*\n.*", log)

@@ -25,8 +25,11 @@ int32_t hang(void) { for (;;) { __asm__ volatile(""); } }
 /* One instruction, four in each pass of the loop, one of them skipped, and the return. */
 __attribute__((naked)) int32_t counted(uint32_t passes)
 {
-    __asm__("push {r4-r7, lr}\n 1: subs r0, #1\n it mi\n movmi.w r1, #4096\n bne 1b\n pop {r4-r7, pc}");
+    __asm__("push {r4-r7, lr}\n"
+            "1: subs r0, #1\n it mi\n movmi.w r1, #4096\n bne 1b\n"
+            "pop {r4-r7, pc}");
 }
+int32_t long_multiply(int32_t a, int32_t b) { return (int32_t)(((int64_t)a * b) >> 32); }
 #endif
 """
 
@@ -38,7 +41,11 @@ def image(folder, core, roots):
 
 @pytest.fixture(scope="module")
 def m4(tmp_path_factory):
-    return image(tmp_path_factory.mktemp("m4"), "cortex-m4", ["sum", "stray", "hang", "counted"])
+    return image(
+        tmp_path_factory.mktemp("m4"),
+        "cortex-m4",
+        ["sum", "stray", "hang", "counted", "long_multiply"],
+    )
 
 
 def test_arguments_results_and_variables_cross_over(m4):
@@ -71,5 +78,6 @@ def test_faulty_code_is_reported(m4, function, words):
 
 
 def test_the_m0_refuses_the_m4s_instructions(m4):
+    assert Emulator(m4).call("long_multiply", 2**20, 2**20) == 2**8
     with pytest.raises(CodeError, match="crashed on the cortex-m0"):
-        Emulator(replace(m4, core="cortex-m0")).call("counted", 1)
+        Emulator(replace(m4, core="cortex-m0")).call("long_multiply", 2**20, 2**20)

@@ -10,7 +10,7 @@ import pytest
 
 import residgen
 from residgen.precision import precision
-from tests.plants import mismatched, random_matrices, residual_of, simulate, spec_of
+from tests.plants import random_matrices, residual_of, simulate, spec_of
 
 
 def frame(text):
@@ -81,12 +81,13 @@ def test_a_banks_csv_names_the_channel_and_keeps_it_text(tmp_path):
     plant = random_matrices(1, outputs=6, faults=3)
     spec = spec_of(
         plant,
+        real=plant,
         isolation=residgen.IsolationSettings(size=2.0),
         codegen=residgen.CodeOptions(("q31",)),
     )
     spec = replace(spec, model=replace(spec.model, faults=("f1", "=1+1", "f3")))
     text = io.StringIO()
-    readings = simulate(mismatched(plant), 300, seed=5, noise=0.01, f=[0, 2, 0], onset=200)
+    readings = simulate(plant, 300, seed=5, noise=0.01, f=[0, 2, 0], onset=200)
     residgen.run_to_csv(residgen.build(spec, tmp_path), readings, text, "q31")
     printed = frame(text.getvalue())
     assert set(printed.channel[:200]) == {""}

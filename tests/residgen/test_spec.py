@@ -114,7 +114,7 @@ def test_b_and_d_of_a_matlab_model_are_cut_into_inputs_disturbances_and_faults(s
     for name in "HLF":
         np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
     savemat(spec.with_name("plant.mat"), {"A": A, "B": np.ones((2, 5)), "C": np.eye(2), "D": 0})
-    with pytest.raises(residgen.InputError, match="B in plant.mat has 5 columns"):
+    with pytest.raises(residgen.InputError, match=r"B in plant\.mat has 5 columns"):
         residgen.load_spec(spec)
 
 

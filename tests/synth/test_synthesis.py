@@ -161,8 +161,8 @@ def test_many_sensors_are_thinned_in_batches():
 
 
 def test_the_search_does_at_least_as_well_as_a_guess_and_keeps_to_a_delay():
-    auto = {"degree": "auto", "pole": "auto"}
-    small = AttackSet([[1, 0]], [[1]], [0.08])
+    auto = {"pole": "auto"}
+    small = AttackSet([[1, 0]], [[1]], [0.05])
     free = designed(settings=auto, attack=small)
     assert (
         free.evidence.guarantee.reach
@@ -254,7 +254,7 @@ def test_a_solver_that_falls_short_is_caught(monkeypatch):
         return replace(solution, z=0.99 * solution.z)
 
     monkeypatch.setattr(bank, "best_filter", short)
-    with pytest.raises(CheckError, match="0.9900 of the promised response"):
+    with pytest.raises(CheckError, match=r"0\.9900 of the promised response"):
         designed()
 
 

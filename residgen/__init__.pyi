@@ -1,0 +1,55 @@
+# The public API. `__init__.py` reads this list, and imports each name on first use.
+
+from codegen.options import CodeOptions as CodeOptions
+from firmware_sim.verification import Verification as Verification
+from residgen.building import Build as Build
+from residgen.building import build as build
+from residgen.building import load_build as load_build
+from residgen.demonstration import demo as demo
+from residgen.fmu import export_fmu as export_fmu
+from residgen.record import Record as Record
+from residgen.retraining import Retraining as Retraining
+from residgen.retraining import retrain as retrain
+from residgen.running import Result as Result
+from residgen.running import detector as detector
+from residgen.running import run as run
+from residgen.running import run_to_csv as run_to_csv
+from residgen.running import verify as verify
+from residgen.scoring import score as score
+from residgen.simulating import simulate as simulate
+from residgen.spec import Spec as Spec
+from residgen.spec import Traces as Traces
+from residgen.spec import load_spec as load_spec
+from residgen.starter import init as init
+from residgen.synthesis import analyze as analyze
+from residgen.synthesis import design as design
+from residgen.testbench.devices import serve_rtu as serve_rtu
+from residgen.testbench.paper import repeat_paper as repeat_paper
+from residgen.testbench.report import HilReport as HilReport
+from residgen.testbench.session import hil as hil
+from residgen.traces import Column as Column
+from residgen.traces import TraceOptions as TraceOptions
+from residgen.traces.inspection import export_csv as export_csv
+from residgen.traces.inspection import inspect as inspect
+from synth.agc import Area as Area
+from synth.agc import Generator as Generator
+from synth.agc import Tie as Tie
+from synth.agc import agc_model as agc_model
+from synth.analysis import Analysis as Analysis
+from synth.attack import AttackSet as AttackSet
+from synth.design import Design as Design
+from synth.design import Signal as Signal
+from synth.errors import CheckError as CheckError
+from synth.errors import InputError as InputError
+from synth.errors import MissingToolError as MissingToolError
+from synth.errors import NoFilterError as NoFilterError
+from synth.errors import ResidgenError as ResidgenError
+from synth.evidence import Evidence as Evidence
+from synth.learning import LearningSettings as LearningSettings
+from synth.model import Model as Model
+from synth.scoring import Score as Score
+from synth.settings import AlarmSettings as AlarmSettings
+from synth.settings import FilterSettings as FilterSettings
+from synth.settings import IsolationSettings as IsolationSettings
+
+__version__: str
