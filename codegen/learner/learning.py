@@ -137,8 +137,10 @@ class Learning:
         plan = self._plan
         commissioned, active, shadow = total(energies, 0)
         quieter = root(active / max(shadow, np.finfo(Single).tiny))
-        gain = quieter * (candidate.weakest / self.active.weakest)
-        needed = self._needed_threshold(candidate, energies[:, 2])
+        stronger = candidate.weakest / self.active.weakest
+        gain = quieter * stronger
+        ceiling = self.active.threshold * stronger * gain
+        needed = self._needed_threshold(candidate, energies[:, 2], ceiling)
         threshold = min(needed, plan.rules.limit(candidate.weakest))
         self._verdict = Report(
             candidate_threshold=float(threshold * plan.unit),
@@ -156,13 +158,14 @@ class Learning:
         self.candidate = replace(candidate, threshold=threshold)
         return Event.ACCEPTED
 
-    def _needed_threshold(self, candidate: Choice, energies: Singles) -> Single:
+    def _needed_threshold(self, candidate: Choice, energies: Singles, ceiling: Single) -> Single:
         rules, first = self._plan.rules, self._plan.commissioned.z
         mean = total(energies) / Single(len(energies))
         variance = dot(energies, energies) / Single(len(energies)) - mean * mean
         share = min(ONE, Single(1.5) * root(HALF * max(ZERO, variance)) / mean)
         fresh = mean * (ONE + rules.doubt * share) * (ONE + rules.tail * share)
-        return root(max(dot(candidate.z, candidate.z) / dot(first, first), fresh))
+        before = dot(candidate.z, candidate.z) / dot(first, first)
+        return root(max(before, min(ceiling * ceiling, fresh)))
 
     def _energy_at_commissioning(self, candidate: Choice) -> Single:
         """The candidate's window energy then, at the commissioned filter's sensitivity."""
