@@ -74,17 +74,18 @@ def spec_of(matrices, *, attack=None, noise=0.01, samples=1500, real=None, **fie
     return residgen.Spec(model, **defaults | fields)
 
 
+def filtered(taps, pole, readings):
+    """Filter readings by the textbook formula; `taps` is (degree + 1, signals)."""
+    degree = len(taps) - 1
+    denominator = np.poly([pole] * degree) / (1 - pole) ** degree
+    return sum(lfilter(b, denominator, x) for b, x in zip(taps.T, readings.T, strict=True))
+
+
 def residual_of(record, readings, index=0):
-    """Filter readings of all the model's signals by the textbook formula."""
+    """Return one of a design's residuals for readings of all the model's signals."""
     design, residual = record.design, record.design.residuals[index]
     columns = [record.model.signals.index(name) for name in design.signal_names]
-    denominator = (
-        np.poly([residual.pole] * residual.degree) / (1 - residual.pole) ** residual.degree
-    )
-    return sum(
-        lfilter(taps, denominator, readings[:, c])
-        for taps, c in zip(residual.taps.T, columns, strict=True)
-    )
+    return filtered(residual.taps, residual.pole, readings[:, columns])
 
 
 def least_norm(response, attack):

@@ -5,10 +5,12 @@ import subprocess
 
 import pytest
 
+from codegen.learner.files import source_names
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower
 from tests.codegen.harnesses import write_harness
 from tests.designs import random_design, write_c
+from tests.learners import commissioned, write_learner
 from tests.support import ROOT, tool
 
 CASES = {
@@ -53,15 +55,26 @@ def test_eva_finds_a_tap_that_could_overflow(tmp_path):
     assert any("signed overflow" in finding for finding in eva(tmp_path, program))
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case):
+def misra(sources):
+    """Return cppcheck's report, having checked that it holds only documented deviations."""
     documented = set(re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/c.md").read_text(), re.MULTILINE))
-    write_c(tmp_path, *CASES[case])
     command = [tool("cppcheck"), "-q", "--addon=misra", "--std=c99", "--platform=unix32"]
     command += ["--enable=warning,portability,style", "--template={severity} {id} {file}:{line}"]
-    command += tmp_path.glob("c/det_*.c")
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    broken = set(re.findall(r"misra-c2012-([\d.]+)", report))
-    assert all(re.search(rf"misra.*det_{name}\.h", report) for name in FORMATS), "not analysed"
-    assert broken <= documented, report
+    report = subprocess.run([*command, *sources], capture_output=True, text=True, check=True).stderr
+    assert set(re.findall(r"misra-c2012-([\d.]+)", report)) <= documented, report
     assert not re.search("^(error|warning|portability)", report, re.MULTILINE), report
+    return report
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case):
+    report = misra(write_c(tmp_path, *CASES[case]).glob("c/det_*.c"))
+    assert all(re.search(rf"misra.*det_{name}\.h", report) for name in FORMATS), "not analysed"
+
+
+def test_the_learner_keeps_misra_too_apart_from_its_vendored_solver(tmp_path):
+    design, options = commissioned(), CodeOptions(("f32", "q15"))
+    names = source_names([lower(design, name) for name in options.formats])
+    folder = write_learner(tmp_path, design, options) / "c"
+    report = misra(folder / name for name in names if name != "detector_qp.c")
+    assert "detector_saving.c" in report, "not analysed"
