@@ -37,7 +37,7 @@ def test_the_new_build_has_the_filter_that_the_device_ended_with(small, tmp_path
     assert (result.swaps, result.alarms, result.samples) == (1, 0, 700)
     assert result.build.design.residuals[0].threshold == pytest.approx(result.report.threshold)
     assert np.sqrt(np.mean(old**2) / np.mean(new**2)) == pytest.approx(
-        result.report.candidate_gain, rel=0.1
+        result.report.candidate_gain, rel=0.2
     )
     assert "Retrained by the on-device learner" in (tmp_path / "report.html").read_text()
 

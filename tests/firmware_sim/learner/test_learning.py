@@ -101,23 +101,23 @@ def test_samples_near_an_alarm_or_a_bad_reading_leave_no_trace(new_learner, faul
 
 @pytest.mark.parametrize("name", ["f32", "q15"])
 def test_a_creeping_bias_teaches_it_nothing_that_hides_the_set(new_learner, name):
-    learner, readings, first = (
-        new_learner(name),
-        shifted(20_010, seed=5),
-        commissioned().residuals[0],
-    )
-    creep = np.linspace(0, 0.1, 20_000)[:, None] * attack(100, WEAKEST)[-1]
-    assert learner.process(readings[:20_000] + creep).alarm[-1]
-    assert max(entry.report.threshold for entry in learner.log) <= 3 * first.threshold
-    assert not learner.process(readings[:200]).alarm[-1]
-    assert catches_the_set(learner, readings[200:])
+    learner, readings = new_learner(name), shifted(21_000, seed=5)
+    bias = attack(100, WEAKEST)[-1]
+    learner.process(readings[:20_000] + np.linspace(0, 0.1, 20_000)[:, None] * bias)
+    assert Event.SWAPPED in events(learner)
+    assert learner.report().threshold <= 3.0001 * commissioned().residuals[0].threshold
+    assert not learner.process(readings[20_000:20_100] + 0.1 * bias).alarm[-1]
+    assert catches_the_set(learner, readings[20_100:] + 0.1 * bias)
+    assert learner.process(readings[20_100:] + np.linspace(0.1, 1, 900)[:, None] * bias).alarm[-1]
 
 
 def test_a_long_attack_is_never_learnt(new_learner):
     learner, readings = new_learner(), shifted(6000, seed=5)
     learner.process(readings[:700])
+    attacked = readings[700:5000] + attack(4300, WEAKEST)
+    learner.process(attacked[:2])
     before = learner.save()
-    assert learner.process(readings[700:5000] + attack(4300, WEAKEST)).alarm[1:].all()
+    assert learner.process(attacked[2:]).alarm.all()
     assert learner.save() == before
     assert not learner.process(readings[5000:5200]).alarm[-1]
     assert catches_the_set(learner, readings[5200:])

@@ -39,7 +39,8 @@ def test_a_saved_state_brings_the_filter_back_in_any_format(new_learner, taught,
     assert learner.restore(block) is Restoration.RESTORED
     assert learner.save() == block
     assert learner.report().threshold == taught.report().threshold
-    assert energies(learner) == pytest.approx(energies(same), rel=0.5 if name == "q15" else 1e-3)
+    rounding = learner.report().threshold * (0.1 if name == "q15" else 1e-3)
+    assert energies(learner) == pytest.approx(energies(same), abs=rounding)
 
 
 def test_every_torn_or_corrupt_block_is_refused(new_learner, taught):
