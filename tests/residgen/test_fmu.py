@@ -1,0 +1,55 @@
+import zipfile
+
+import numpy as np
+import pytest
+
+import residgen
+
+fmpy = pytest.importorskip("fmpy")
+
+
+def simulated(path, readings, step=0.1):
+    """Return the FMU's outputs after each sample, from steps of a given length."""
+    times = np.arange(len(readings)) * 0.1
+    names = ["time", "frequency", "power", "setpoint"]
+    # A repeated time stamp is FMPy's way to write a jump.
+    held = np.column_stack([np.append(np.repeat(times, 2)[1:], 1e3), np.repeat(readings, 2, 0)])
+    table = np.rec.fromarrays(held.T, names=names)
+    found = fmpy.simulate_fmu(path, input=table, stop_time=times[-1], output_interval=step)
+    return found[round(0.1 / step) :: round(0.1 / step)]
+
+
+@pytest.fixture(scope="module")
+def readings():
+    values = np.random.default_rng(0).normal(0, [2e-5, 1e-3, 0], (80, 3))
+    values[50:, 0] += 0.004
+    return values
+
+
+@pytest.mark.parametrize(
+    ("name", "step"), [("f64", 0.1), ("f32", 0.02), ("q31", 0.1), ("q15", 0.1)]
+)
+def test_fmpy_validates_it_and_gets_the_same_residual(cli, starter, tmp_path, readings, name, step):
+    from fmpy.validation import validate_fmu
+
+    path = str(tmp_path / "detector.fmu")
+    assert cli("fmu", starter / "out", "-o", path, "--format", name)[0] == 0
+    assert validate_fmu(path) == []
+    found = simulated(path, readings, step)
+    expected = residgen.detector(starter / "out", name).process(readings[:-1])
+    assert np.array_equal(found["residual"], expected.residual[:, 0])
+    assert np.array_equal(found["alarm"], expected.alarm)
+    assert expected.alarm[-1] and not expected.alarm[49]
+
+
+def test_it_is_reproducible_and_holds_its_sources(starter, tmp_path):
+    first, second = (residgen.export_fmu(starter / "out", tmp_path / f"{n}.fmu") for n in "ab")
+    assert first.read_bytes() == second.read_bytes()
+    with zipfile.ZipFile(first) as archive:
+        assert archive.read("sources/unit_f64.c") == (starter / "out/c/unit_f64.c").read_bytes()
+
+
+def test_another_kind_of_file_is_not_overwritten(cli, starter):
+    status, _, err = cli("fmu", starter / "out", "-o", starter / "spec.toml")
+    assert status == 2
+    assert '".fmu"' in err
