@@ -52,7 +52,7 @@ def device(kind, folder):
 
 
 def change_a_coefficient(source):
-    """Add one count to the first large constant of a fixed-point detector's sum of products."""
+    """Change the first tap of a q31 detector by 0.1 %, in its portable and its Thumb-2 form."""
     text = source.read_text()
-    changed = re.sub(r"(?<=\] \* )-?\d{6,}", lambda tap: str(int(tap[0]) + 1), text, count=1)
-    source.write_text(changed)
+    tap = re.search(r"\] \* -?(\d+);", text)[1]
+    source.write_text(re.sub(rf"\b{tap}\b", str(round(0.999 * int(tap))), text))

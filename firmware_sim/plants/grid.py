@@ -59,6 +59,7 @@ AREAS = {
 AGC_GAIN = 0.2
 AGC_LIMIT = 0.5
 
+_BRAKING = 0.2  # seconds; the time constant with which a controller nears its limit
 _TOLERANCE = 1e-4
 _SPEED_TOLERANCE = 1e-7
 
@@ -135,7 +136,8 @@ class GridPlant(Plant):
     def _rate(self, state: Floats, faults: Floats, gain: float) -> Floats:
         machines, agc = state[: -len(AREAS)], state[-len(AREAS) :]
         change = -gain * _ACE @ (self._feedback(machines) + faults)
-        change[(abs(agc) >= AGC_LIMIT) & (change * agc > 0)] = 0  # No wind-up.
+        # No wind-up. A sudden stop at the limit would be a jump that no step size resolves.
+        change = change.clip((-AGC_LIMIT - agc) / _BRAKING, (AGC_LIMIT - agc) / _BRAKING)
         orders = _SHARES @ agc.clip(-AGC_LIMIT, AGC_LIMIT)
         return np.concatenate([self._network.rate(machines, orders), change])
 

@@ -6,6 +6,7 @@ import pytest
 import residgen
 
 fmpy = pytest.importorskip("fmpy")
+pytestmark = pytest.mark.usefixtures("no_windows_binary")
 
 
 def simulated(path, readings, step=0.1):

@@ -42,12 +42,15 @@ def test_false_data_enters_the_control_error_and_moves_the_plant():
     assert end["w1"] < -5e-5
 
 
-def test_the_controller_saturates():
-    assert settle(40, loads=(1.5, 0, 0))["agc1"] == AGC_LIMIT
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_controller_saturates_and_does_not_wind_up(sign):
+    plant = GridPlant()
+    assert settle(30, plant, loads=(sign * 3, 0, 0))["agc1"] == pytest.approx(sign * AGC_LIMIT)
+    assert abs(settle(10, plant)["agc1"]) < 0.5 * AGC_LIMIT
 
 
 def test_an_alarm_can_hold_the_controllers():
-    assert settle(5, GridPlant(alarm_holds_agc=True), alarm=True, tie12=0.1)["agc1"] == 0
+    assert abs(settle(5, GridPlant(alarm_holds_agc=True), alarm=True, tie12=0.1)["agc1"]) < 1e-9
     assert settle(5, alarm=True, tie12=0.1)["agc1"] < -0.02
 
 

@@ -68,7 +68,7 @@ def test_a_recording_is_a_plant_and_is_never_overwritten(cli, bench):
     assert "would overwrite" in err
 
 
-def test_an_fmu_is_a_plant(bench):
+def test_an_fmu_is_a_plant(bench, no_windows_binary):
     residgen.export_fmu(bench / "out", bench / "plant.fmu")
     (bench / "scenarios.toml").write_text(
         """
