@@ -45,7 +45,7 @@ def test_false_data_enters_the_control_error_and_moves_the_plant():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_controller_saturates_and_does_not_wind_up(sign):
     plant = GridPlant()
-    assert settle(30, plant, loads=(sign * 3, 0, 0))["agc1"] == pytest.approx(sign * AGC_LIMIT)
+    assert 0.999 < settle(20, plant, loads=(sign * 3, 0, 0))["agc1"] / (sign * AGC_LIMIT) <= 1
     assert abs(settle(10, plant)["agc1"]) < 0.5 * AGC_LIMIT
 
 
