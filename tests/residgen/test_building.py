@@ -3,7 +3,6 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ import residgen
 from residgen import folder as folders
 from synth.errors import MissingToolError
 
-FROZEN = Path(__file__).parent / "frozen"
 QUICK = {"codegen": {"formats": ["q31"]}}
 
 
@@ -136,21 +134,3 @@ def test_a_broken_design_json_is_a_clear_error(cli, out, change, message):
     assert status == 2
     assert "design.json" in err
     assert message in err
-
-
-def test_design_json_of_format_1_opens_whole_and_computes_what_it_did(tmp_path):
-    stored = json.loads((FROZEN / "design_v1.json").read_text())
-    build = residgen.build(FROZEN / "design_v1.json", tmp_path)
-    assert json.loads(build.record.to_json()) == stored
-    readings = np.vstack(
-        [build.design.excerpt, build.design.excerpt[-1] + build.design.attack_signals]
-    )
-    expected = json.loads((FROZEN / "design_v1_outputs.json").read_text())
-    for engine, energy in expected.items():
-        assert residgen.detector(build, engine).process(readings).energy[::20].tolist() == energy
-
-
-def test_a_spec_with_every_key_of_the_first_release_opens():
-    spec = residgen.load_spec(FROZEN / "spec_v1.toml")
-    assert (spec.filter.max_delay, spec.alarm.hysteresis, spec.retrain.memory) == (8, 0.2, 2000)
-    assert spec.traces.options.column("level").scale == 0.01

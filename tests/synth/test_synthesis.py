@@ -175,6 +175,13 @@ def test_the_search_does_at_least_as_well_as_a_guess_and_keeps_to_a_delay():
         designed(settings={"max_delay": 0}, attack=AttackSet([[1, 0]], [[1]], [0.001]))
 
 
+def test_the_chosen_degree_is_within_three_percent_of_the_best_fixed_one():
+    def reach(degree):
+        return designed(settings={"degree": degree}).evidence.guarantee.reach
+
+    assert 1.03 * reach("auto") >= max(map(reach, (2, 3, 4)))
+
+
 @pytest.mark.parametrize("fields", [{}, {"attack": None}])
 def test_a_bank_names_the_attacked_channel(fields):
     plant = random_matrices(1, outputs=6, faults=3)
