@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import heading, row
 from codegen.engine import Outputs
 from codegen.options import CodeOptions
 from codegen.program import lower
@@ -169,14 +170,14 @@ def report(label, program, folder, cmsis):
         build: [theirs(program, folder, cmsis, composition, flags) for composition in COMPOSITIONS]
         for build, flags in BUILDS.items()
     }
-    library_only = min(counts[0] for counts in peers.values())
-    best = min(min(counts) for counts in peers.values())
+    best = {one: min(counts[i] for counts in peers.values()) for i, one in enumerate(COMPOSITIONS)}
+    library_only = min(count for one, count in best.items() if one.poles == "biquads")
+    baselines = best[COMPOSITIONS[0]], library_only, min(best.values())
     products, loads = lower_bound(program)
     for build, flags in BUILDS.items():
         unchecked, checked = ours(program, folder, flags)
         cells = [label, build, f"{products} + {loads}", unchecked, f"+{checked - unchecked}"]
-        cells += [*peers[build], f"{library_only / unchecked:.2f}", f"{best / unchecked:.2f}"]
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+        row(*cells, *peers[build], *(f"{count / unchecked:.2f}" for count in baselines))
 
 
 def main():
@@ -185,10 +186,11 @@ def main():
     arguments = parser.parse_args()
     design = random_design(signals=25, degree=3, pole=0.8, window=20)
     titles = ["Format", "Build", "Lower bound (MACs + loads)", "residgen", "Input checks"]
-    titles += [*map(str, COMPOSITIONS), f"Ratio to {COMPOSITIONS[0]}", "Ratio to the best"]
+    titles += [*map(str, COMPOSITIONS), f"Ratio to {COMPOSITIONS[0]}"]
+    titles += ["to the best with biquads", "to the best"]
     with scratch_folder() as folder:
         cmsis = arguments.cmsis or download(folder)
-        print("| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
+        heading(*titles)
         for label, (name, fused) in VARIANTS.items():
             options = CodeOptions(formats=(name,), fused=fused)
             report(label, lower(design, name, options), write_c(folder, design, options), cmsis)

@@ -5,17 +5,14 @@ temporary folder. The model is the demo's, with 25 signals; the trace is one run
 """
 
 import io
-import resource
 import shutil
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import heading, in_new_process, row
 from residgen.demonstration import EXAMPLE
 from residgen.spec import load_spec
 from residgen.synthesis import design
@@ -52,27 +49,13 @@ def load_whole(folder):
     np.loadtxt(folder / "train.csv", delimiter=",", skiprows=1)
 
 
-def measured(job, folder):
-    start = time.process_time()
-    job(folder)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return time.process_time() - start, peak / 1e6
-
-
-def in_new_process(job, folder):
-    """Return a job's CPU seconds and its peak of resident megabytes."""
-    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(measured, job, folder).result()
-
-
 def main():
     size = 1e9 * float(sys.argv[1] if len(sys.argv) > 1 else 1)
     spec = load_spec(EXAMPLE / "spec.toml")
     lines = noise_lines(spec)
     tenth = int(size / 10 / np.mean([len(line) + 9 for line in lines]))
     trained = []
-    print("| Rows | File | Job | CPU time | Peak memory |\n|---|---|---|---|---|")
+    heading("Rows", "File", "Job", "CPU time", "Peak memory")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         shutil.copy(EXAMPLE / "calibrate.csv.gz", folder)
@@ -83,7 +66,7 @@ def main():
             file = f"{(folder / 'train.csv').stat().st_size / 1e6:.0f} MB"
             for name, job in (("numpy.loadtxt", load_whole), ("read", read), ("train", train)):
                 seconds, peak = in_new_process(job, folder)
-                print(f"| {rows} | {file} | {name} | {seconds:.1f} s | {peak:.0f} MB |", flush=True)
+                row(rows, file, name, f"{seconds:.1f} s", f"{peak:.0f} MB")
             trained.append(seconds)
     growth = trained[1] / trained[0]
     print(f"\nTen times the rows train in {growth:.1f} times the time (at most {MOST_GROWTH}),")

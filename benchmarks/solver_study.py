@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
+from benchmarks.measuring import heading, row
 from codegen.learner.files import program_files
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.saving import packed
 from firmware_sim.host import load_library, scratch_folder
 from firmware_sim.learner.optimum import COST_TOLERANCE, cost_error
 from residgen.folder import write_files
-from residgen.wording import table
 
 SHAPES = ((40, 1, 1), (80, 3, 1), (40, 3, 6), (24, 5, 10), (8, 2, 4))
 """Coordinates, directions of attack, and rows of the polytope."""
@@ -115,11 +115,10 @@ def summary(outcomes):
 def main():
     outcomes = [outcome for shape in SHAPES for outcome in study(shape, 200)]
     groups = {f"{c:.0e}": [one for one in outcomes if one.condition == c] for c in CONDITIONS}
-    rows = [("cond(Q)", "problems", "accepted", "worst cost error", "worst infeasibility")]
+    heading("cond(Q)", "Problems", "Accepted", "Worst cost error", "Worst infeasibility")
     for name, group in {**groups, "all": outcomes}.items():
         accepted, error, distance = summary(group)
-        rows.append((name, len(group), accepted, f"{error:.1e}", f"{distance:.1e}"))
-    print(table(rows))
+        row(name, len(group), accepted, f"{error:.1e}", f"{distance:.1e}")
     accepted, error, _ = summary(outcomes)
     return 0 if accepted >= 0.99 * len(outcomes) and error <= COST_TOLERANCE else 1
 

@@ -35,44 +35,42 @@ def least_worst_energy(factors: Sequence[Floats], G: Floats, attack: AttackSet) 
     import cvxpy as cp
 
     unit = np.linalg.norm(least_energy(G, attack))
-    w = cp.Variable(G.shape[1])
-    gamma, sensitivity = _sensitivity(w, G * unit, attack)
+    G, A, b = _scaled(G * unit, attack)
+    w, multipliers = cp.Variable(G.shape[1]), cp.Variable(len(A), nonneg=True)
+    sensitivity = [G @ w == A.T @ multipliers, b @ multipliers >= 1]
     cost = cp.max(cp.hstack([cp.norm(R @ w) for R in factors]))
-    _solve(cp.Problem(cp.Minimize(cost), [*sensitivity, gamma >= 1]), cp.CLARABEL)
+    _solve(cp.Problem(cp.Minimize(cost), sensitivity), cp.CLARABEL)
     return np.asarray(w.value) * unit
 
 
 def largest_sensitivity(N: Floats, G: Floats, attack: AttackSet) -> tuple[float, Floats]:
     """Solve LP_j: maximise gamma subject to ``|N z|_inf <= 1``. Return gamma and z.
 
-    The paper prints it without the bound, and it is then unbounded.
+    The paper prints it without the bound, and it is then unbounded. Its dual has far fewer rows,
+    so that is solved, and z is the multiplier of its equation::
+
+        minimise |v|_1  subject to  N' v = G' alpha,  A alpha >= b
     """
     import cvxpy as cp
 
     orthonormal, triangle = np.linalg.qr(N)
     G = np.linalg.solve(triangle.T, G.T).T
     unit = np.linalg.norm(least_energy(G, attack))
-    x = cp.Variable(N.shape[1])
-    gamma, sensitivity = _sensitivity(x, G * unit, attack)
-    coefficients = cp.Variable(len(N), bounds=[-1, 1])
-    problem = cp.Problem(cp.Maximize(gamma), [*sensitivity, coefficients == orthonormal @ x])
+    G, A, b = _scaled(G * unit, attack)
+    alpha, v = cp.Variable(len(G)), cp.Variable((2, len(N)), nonneg=True)
+    equation = G.T @ alpha == orthonormal.T @ (v[0] - v[1])
+    problem = cp.Problem(cp.Minimize(cp.sum(v)), [equation, A @ alpha >= b])
     _solve(problem, cp.HIGHS)
-    return float(problem.value / unit), np.linalg.solve(triangle, np.asarray(x.value))
+    return float(problem.value / unit), np.linalg.solve(triangle, equation.dual_value)
 
 
-def _sensitivity(
-    z: cvxpy.Variable, G: Floats, attack: AttackSet
-) -> tuple[cvxpy.Expression, list[cvxpy.Constraint]]:
-    """Return ``b' lambda`` and ``G z = A' lambda``, scaled so that a solver's tolerances apply."""
-    import cvxpy as cp
-
+def _scaled(G: Floats, attack: AttackSet) -> tuple[Floats, Floats, Floats]:
+    """Return G, A and b for an alpha in other units, in which a solver's tolerances apply."""
     size = np.linalg.norm(G, axis=1)
     size = np.maximum(size, 1e-6 * size.max())
     A = attack.A / size
     rows = or_one(np.linalg.norm(A, axis=1))
-    multipliers = cp.Variable(len(A), nonneg=True)
-    equation = G / size[:, None] @ z == (A.T / rows) @ multipliers
-    return attack.b / rows @ multipliers, [equation]
+    return G / size[:, None], A / rows[:, None], attack.b / rows
 
 
 def _solve(problem: cvxpy.Problem, solver: str) -> None:

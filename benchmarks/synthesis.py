@@ -1,0 +1,120 @@
+"""Synthesis against the paper's programs written directly in cvxpy, and how it scales.
+
+    python -m benchmarks.synthesis
+
+Both sides solve the paper's problem at degree 3 from arrays in memory, and must find the same
+optimum. The larger grids are rings of areas, simulated by their own model with sensor noise.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import cvxpy
+import numpy as np
+from scipy.signal import dlsim
+
+import residgen
+from benchmarks.measuring import heading, in_new_process, row, timed
+from benchmarks.paper_programs import PaperPrograms, training_matrix
+from residgen.demonstration import EXAMPLE, as_in_the_paper
+from residgen.traces import read_blocks
+from synth.decoupling import decoupling_basis
+from synth.objectives import Space, Target, best_filter, best_model_only
+from synth.problem import Problem
+from synth.recording import Block, by_run, joined
+from synth.training import train
+
+DEGREE, POLE, WINDOW = 3, 0.8, 20
+SPEC = as_in_the_paper("coefficient")
+
+
+def demo_case(copies=1):
+    blocks = read_blocks(EXAMPLE / "train.csv.gz", SPEC.model.signals, SPEC.model.sample_time)
+    return SPEC.model, [joined(run).values for run in by_run(blocks)] * copies
+
+
+def ring_case(count, runs=100, samples=21):
+    draw = np.random.default_rng(0)
+    units = residgen.Generator("A", 1.2, 0.008, 0.5), residgen.Generator("B", 1.1, 0.007, 0.5)
+    names = [f"a{index}" for index in range(count)]
+    areas = [
+        residgen.Area(name, *draw.uniform([100, 120], [300, 190]), 0.2, units) for name in names
+    ]
+    ties = [residgen.Tie((names[i - 1], names[i]), draw.uniform(3e3, 5e3)) for i in range(count)]
+    faults = ["tiea0_a1", f"tiea0_{names[-1]}", "tiea0_total", "tiea1_a2", "tiea1_total"]
+    model = residgen.agc_model(areas, ties, sample_time=0.5, faults=faults)
+    s, noise = model.state_space, [signal.noise for signal in signals_of(model)]
+    loads = draw.normal(0, 0.05, (runs, samples, count))
+    clean = np.array([dlsim((s.A, s.Bd, s.C, s.Dd, 1), one)[1] for one in loads])
+    return model, list(clean + draw.normal(0, noise, clean.shape))
+
+
+def signals_of(model):
+    return tuple(
+        residgen.Signal(name, *((2e-3, 1e-5) if name[0] == "w" else (1.0, 1e-3)))
+        for name in model.signals
+    )
+
+
+def our_gamma(model):
+    return best_model_only(decoupling_basis(replace(model), DEGREE), SPEC.attack).gamma
+
+
+def their_gamma(model):
+    return PaperPrograms(model, SPEC.attack, DEGREE).largest_gamma()
+
+
+def our_cost(model, runs):
+    problem = Problem("peer", replace(model), signals_of(model), SPEC.attack)
+    blocks = [Block("", True, run[:, 0], run) for run in runs]
+    training = train(problem.runs(blocks), DEGREE, POLE)
+    # The paper has no term for the declared noise.
+    space = Space(decoupling_basis(problem.model, DEGREE), replace(training, noise=training.floor))
+    return (0.3 / best_filter(space, Target(SPEC.attack), "coefficient", WINDOW).quality) ** 2
+
+
+def their_cost(model, runs):
+    Q = training_matrix(model, runs, DEGREE, POLE)
+    return PaperPrograms(model, SPEC.attack, DEGREE).least_cost(Q, 0.3)
+
+
+def compare(label, ours, theirs, *arguments):
+    (our_time, our_value), (their_time, their_value) = (
+        min(timed(job, *arguments) for _ in range(3)) for job in (ours, theirs)
+    )
+    times = f"{our_time:.3f} s", f"{their_time:.3f} s", f"{their_time / our_time:.1f}"
+    row(label, *times, f"{their_value / our_value:.4f}")
+
+
+def whole_design(case):
+    model, runs = case()
+    traces = residgen.Traces(runs, options=residgen.TraceOptions(time_column=""))
+    settings = residgen.FilterSettings(degree=DEGREE, pole=POLE, window=WINDOW)
+    residgen.design(residgen.Spec(model, SPEC.attack, traces, "scale", signals_of(model), settings))
+
+
+def main():
+    heading(
+        f"Programs (cvxpy {cvxpy.__version__})",
+        "residgen",
+        "cvxpy",
+        "Ratio",
+        "Their optimum over ours",
+    )
+    cases = {
+        "3 areas, 100 runs of 21 samples": demo_case(),
+        "3 areas, 1,000 runs of 21": demo_case(10),
+        "3 areas, 10 runs of 2,100": ring_case(3, 10, 2100),
+        "10 areas, 100 runs of 21": ring_case(10),
+    }
+    compare("LP_j, 3 areas", our_gamma, their_gamma, SPEC.model)
+    for label, case in cases.items():
+        compare(f"Training and QP_j, {label}", our_cost, their_cost, *case)
+    heading("Default design, with its threshold", "CPU time", "Peak memory")
+    for areas, runs in ((3, 20), (3, 200), (30, 20)):
+        seconds, peak = in_new_process(whole_design, partial(ring_case, areas, runs, 500))
+        row(f"{areas} areas, {500 * runs:,} samples", f"{seconds:.1f} s", f"{peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
