@@ -1,4 +1,4 @@
-"""What the benchmarks share: measuring a job, and printing a table for the docs."""
+"""What the benchmarks share: finding a case, measuring a job, and printing a table for the docs."""
 
 import resource
 import sys
@@ -7,6 +7,15 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from threadpoolctl import threadpool_limits
+
+from tests.support import SHARED
+
+
+def case(name):
+    """Return a path among the reference cases, or stop with the reason."""
+    if not (SHARED / "cases" / name).exists():
+        raise SystemExit(f"skipped: ../shared/cases/{name} is absent")
+    return SHARED / "cases" / name
 
 
 def timed(job, *arguments):

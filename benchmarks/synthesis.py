@@ -7,7 +7,6 @@ optimum. The larger grids are rings of areas, simulated by their own model with 
 """
 
 from dataclasses import replace
-from functools import partial
 
 import cvxpy
 import numpy as np
@@ -86,8 +85,8 @@ def compare(label, ours, theirs, *arguments):
     row(label, *times, f"{their_value / our_value:.4f}")
 
 
-def whole_design(case):
-    model, runs = case()
+def whole_design(areas, count):
+    model, runs = ring_case(areas, count, 500)
     traces = residgen.Traces(runs, options=residgen.TraceOptions(time_column=""))
     settings = residgen.FilterSettings(degree=DEGREE, pole=POLE, window=WINDOW)
     residgen.design(residgen.Spec(model, SPEC.attack, traces, "scale", signals_of(model), settings))
@@ -112,7 +111,7 @@ def main():
         compare(f"Training and QP_j, {label}", our_cost, their_cost, *case)
     heading("Default design, with its threshold", "CPU time", "Peak memory")
     for areas, runs in ((3, 20), (3, 200), (30, 20)):
-        seconds, peak = in_new_process(whole_design, partial(ring_case, areas, runs, 500))
+        seconds, peak = in_new_process(whole_design, areas, runs)
         row(f"{areas} areas, {500 * runs:,} samples", f"{seconds:.1f} s", f"{peak:.0f} MB")
 
 

@@ -60,7 +60,7 @@ def largest_sensitivity(N: Floats, G: Floats, attack: AttackSet) -> tuple[float,
     alpha, v = cp.Variable(len(G)), cp.Variable((2, len(N)), nonneg=True)
     equation = G.T @ alpha == orthonormal.T @ (v[0] - v[1])
     problem = cp.Problem(cp.Minimize(cp.sum(v)), [equation, A @ alpha >= b])
-    _solve(problem, cp.HIGHS)
+    _solve(problem, cp.HIGHS, presolve="off")  # It finds nothing to remove in a dense matrix.
     return float(problem.value / unit), np.linalg.solve(triangle, equation.dual_value)
 
 
@@ -73,14 +73,14 @@ def _scaled(G: Floats, attack: AttackSet) -> tuple[Floats, Floats, Floats]:
     return G / size[:, None], A / rows[:, None], attack.b / rows
 
 
-def _solve(problem: cvxpy.Problem, solver: str) -> None:
+def _solve(problem: cvxpy.Problem, solver: str, **options: str) -> None:
     import cvxpy as cp
 
     try:
         with warnings.catch_warnings():
             # The answer is checked outside the solver, so its doubts add nothing.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=solver)
+            problem.solve(solver=solver, **options)
     except cp.SolverError:
         status = "a numerical error"
     else:

@@ -5,12 +5,13 @@ import pytest
 from scipy import signal, stats
 
 import residgen
-from residgen import AlarmSettings, FilterSettings, Signal
+from benchmarks.detection import false_alarms
+from residgen import FilterSettings, Signal
 from synth.recording import Block
 from synth.reference import Reference
 from synth.runs import Runs
 from synth.tail import Tail
-from synth.threshold import YEAR, Calibrator, missing_noise
+from synth.threshold import Calibrator, missing_noise
 from tests.plants import mismatched, random_matrices, simulate, spec_of
 
 PLANT = random_matrices(0)
@@ -77,21 +78,9 @@ def test_declared_noise_that_a_simulator_lacks_still_raises_the_threshold():
 
 @pytest.mark.parametrize("rate", [1e-3, 1e-4])
 def test_the_compiled_detector_raises_about_the_stated_false_alarms(rate, tmp_path):
-    alarm = AlarmSettings(false_alarms_per_year=rate * YEAR)
-    spec = spec_of(PLANT, samples=30_000, alarm=alarm, codegen=residgen.CodeOptions(("q31",)))
-    detector, real = residgen.detector(residgen.build(spec, tmp_path), "q31"), mismatched(PLANT)
-    # The plant's impulse responses make two million samples far quicker than stepping it does.
-    generator = np.random.default_rng(5)
-    u, d = generator.normal(size=(2, 2_000_000))
-    outputs = 0.01 * generator.normal(size=(len(u), 4))
-    for drive, part in ((u, "u"), (d, "d")):
-        numerators, denominator = signal.ss2tf(
-            real["A"], real[f"B{part}"], real["C"], real[f"D{part}"]
-        )
-        outputs += np.column_stack([signal.lfilter(row, denominator, drive) for row in numerators])
-    alarms = detector.process(np.column_stack([outputs, u])).alarm
-    expected = rate * len(u)
-    assert 0.4 * expected < np.sum(alarms[1:] & ~alarms[:-1]) < expected + 3 * np.sqrt(expected)
+    samples = 2_000_000
+    expected = rate * samples
+    assert 0.4 * expected < false_alarms(rate, samples, tmp_path) < expected + 3 * np.sqrt(expected)
 
 
 def test_a_reset_on_a_moving_plant_raises_no_alarm_but_would_without_the_hold():

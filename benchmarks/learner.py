@@ -1,0 +1,140 @@
+"""The 25-signal learner: what it gains, what it costs on a Cortex-M4F, and how it lasts.
+
+    python -m benchmarks.learner
+
+The long runs repeat the two recorded runs of shifted_long.csv, with a reset before each.
+"""
+
+from itertools import cycle
+
+import numpy as np
+
+import residgen
+from benchmarks.measuring import case, heading, row
+from codegen.learner.events import Event
+from codegen.learner.factor import real_factor
+from codegen.learner.plan import make_plan
+from codegen.learner.saving import SavedState
+from codegen.program import lower
+from firmware_sim.emulator import Emulator
+from firmware_sim.host import scratch_folder
+from firmware_sim.image import build_image
+from firmware_sim.learner.compiled import (
+    CompiledLearner,
+    compiled_learner,
+    driver_functions,
+    learner_sources,
+)
+from firmware_sim.learner.footprint import learner_footprint
+from residgen.running import build_blocks
+from residgen.wording import figure
+from synth.recording import by_run, joined
+from synth.responses import attack_signals
+
+DAY = 172_800
+HISTORIES = {
+    "A bias creeps to 2 % of the weakest attack in a day": (DAY, lambda k: 0.02 * k / DAY),
+    "It creeps to 100 %": (DAY, lambda k: k / DAY),
+    "The weakest attack lasts a day": (DAY + 3000, lambda k: k > 3000),
+    "Ten million clean samples": (10_800_000, np.zeros_like),
+}
+"""The samples of each history, and the share of the weakest attack that is in each."""
+
+
+def runs_of(build, name):
+    return [joined(run).values for run in by_run(build_blocks(build, case(f"ieee39/{name}")))]
+
+
+def gain(build, folder):
+    long, clean = case("ieee39/shifted_long.csv"), case("ieee39/shifted_clean.csv")
+    spec = residgen.load_spec(case("ieee39/retrain.toml"), {"traces": {"train": [str(long)]}})
+    heading("Filter", "Margin on shifted_clean.csv", "False alarms")
+    for name, one in {
+        "commissioned": build,
+        "retrained by the C learner": residgen.retrain(build, long, folder).build,
+        "designed anew on the host": residgen.Build(folder, residgen.design(spec)),
+    }.items():
+        score = residgen.score(one, clean)
+        row(name, figure(score.margin), score.false_alarms)
+
+
+def costs(build, name):
+    """Measure each background call that ends in an event, up to the second candidate."""
+    program = lower(build.design, name, build.options)
+    with learner_sources(build.folder, [program]) as sources:
+        emulator = Emulator(build_image(sources, "cortex-m4", driver_functions([program])))
+    learner, found = CompiledLearner(program, emulator), {}
+    for index, sample in enumerate(np.vstack(runs_of(build, "shifted_long.csv")[:1] * 2)):
+        if index == 1201:
+            learner.reset()
+        learner.step(learner.encode(sample[None]), background=False)
+        before = learner.state.copy()
+        event = Event(emulator.call(f"drive_{name}_work", learner.state))
+        if event or index == 100:
+            found.setdefault(event, []).append(emulator.measure(f"drive_{name}_work", before))
+        if event is Event.SHADOWING and Event.SWAPPED in found:
+            break
+    size = learner_footprint(build.folder, learner, "cortex-m4")
+    stack = max(cost.stack for some in found.values() for cost in some) + size.stack
+    learning, solve = (max(c.instructions for c in found[e]) for e in (Event.IDLE, Event.SHADOWING))
+    row(
+        name, *(f"{n:,}" for n in (size.flash, size.ram, stack, size.instructions, learning, solve))
+    )
+
+
+def replay(learner, runs, samples, size, signature):
+    """Add ``size(sample) * signature`` to the runs, and return the first sample in alarm."""
+    first, done = None, 0
+    for run in cycle(runs):
+        learner.reset()
+        bias = np.outer(size(done + np.arange(len(run))), signature)
+        alarm = learner.process(run + bias).alarm
+        first = done + np.argmax(alarm) if first is None and alarm.any() else first
+        done += len(run)
+        if done >= samples:
+            return first
+
+
+def endurance(build):
+    runs, weakest = runs_of(build, "shifted_long.csv"), build.record.evidence.weakest_attack
+    attack, first = attack_signals(build.record.model, weakest, 2000), build.design.residuals[0]
+    heading(
+        "History",
+        "First alarm",
+        "Learnt",
+        "Swaps",
+        "Threshold's growth",
+        "cond(R)",
+        "Then the weakest attack alarms after",
+    )
+    for name, (samples, size) in HISTORIES.items():
+        learner = compiled_learner(build.folder, lower(build.design, "f32", build.options))
+        alarm = replay(learner, runs, samples, size, attack[-1])
+        report, state = learner.report(), SavedState.unpack(learner.save(), make_plan(build.design))
+        learner.reset()
+        probe = runs[0][:120] + np.vstack([0 * attack[:100], attack[:20]])
+        delay = np.flatnonzero(learner.process(probe).alarm)[0] - 100
+        swaps = sum(entry.event is Event.SWAPPED for entry in learner.log)
+        cells = f"{report.learnt:,}", swaps, f"{report.threshold / first.threshold:.2f}"
+        when = "none" if alarm is None else f"{alarm / 7200:.1f} h"
+        row(
+            name,
+            when,
+            *cells,
+            figure(np.linalg.cond(real_factor(state.triangle))),
+            f"{delay} samples",
+        )
+
+
+def main():
+    with scratch_folder() as folder:
+        build = residgen.build(case("ieee39/retrain.toml"), folder / "first")
+        gain(build, folder / "second")
+        heading("Format", "Flash", "RAM", "Stack", "Sampling call", "Learning a sample", "Solve")
+        for name in ("f32", "q31"):
+            costs(build, name)
+        endurance(build)
+
+
+if __name__ == "__main__":
+    main()
