@@ -70,7 +70,7 @@ def costs(build, name):
         learner.step(learner.encode(sample[None]), background=False)
         before = learner.state.copy()
         event = Event(emulator.call(f"drive_{name}_work", learner.state))
-        if event or index == 100:
+        if event or index == 300:
             found.setdefault(event, []).append(emulator.measure(f"drive_{name}_work", before))
         if event is Event.SHADOWING and Event.SWAPPED in found:
             break
@@ -82,13 +82,13 @@ def costs(build, name):
     )
 
 
-def replay(learner, runs, samples, size, signature):
+def replay(detector, runs, samples, size, signature):
     """Add ``size(sample) * signature`` to the runs, and return the first sample in alarm."""
     first, done = None, 0
     for run in cycle(runs):
-        learner.reset()
+        detector.reset()
         bias = np.outer(size(done + np.arange(len(run))), signature)
-        alarm = learner.process(run + bias).alarm
+        alarm = detector.process(run + bias).alarm
         first = done + np.argmax(alarm) if first is None and alarm.any() else first
         done += len(run)
         if done >= samples:
@@ -101,6 +101,7 @@ def endurance(build):
     heading(
         "History",
         "First alarm",
+        "Without learning",
         "Learnt",
         "Swaps",
         "Threshold's growth",
@@ -116,10 +117,11 @@ def endurance(build):
         delay = np.flatnonzero(learner.process(probe).alarm)[0] - 100
         swaps = sum(entry.event is Event.SWAPPED for entry in learner.log)
         cells = f"{report.learnt:,}", swaps, f"{report.threshold / first.threshold:.2f}"
-        when = "none" if alarm is None else f"{alarm / 7200:.1f} h"
+        untaught = replay(residgen.detector(build, "f32"), runs, samples, size, attack[-1])
+        when = ("none" if one is None else f"{one / 7200:.1f} h" for one in (alarm, untaught))
         row(
             name,
-            when,
+            *when,
             *cells,
             figure(np.linalg.cond(real_factor(state.triangle))),
             f"{delay} samples",

@@ -59,9 +59,7 @@ def soak(build):
 def plant():
     run = load_suite("ieee39/campaign").runs_of("clean")[0]
     seconds, _ = timed(record, run)
-    print(
-        f"\nA simulated second of the grid takes {seconds / run.scenario.duration:.3f} s of one core."
-    )
+    print(f"\nA simulated second takes {seconds / run.scenario.duration:.3f} s of one core.")
 
 
 def main():

@@ -86,7 +86,9 @@ class Checkpoints:
         """Return the runs that have no whole result yet."""
         return [run for run in runs if not self._is_whole(run)]
 
-    def complete(self, runs: Sequence[Run], results: Results, tick: Callable[[Run], None]) -> None:
+    def complete(
+        self, runs: Sequence[Run], results: Results, tick: Callable[[Run], object]
+    ) -> None:
         """Keep each of the results of ``runs`` as it comes."""
         self._folder.mkdir(parents=True, exist_ok=True)
         for index, values in results:

@@ -16,6 +16,7 @@ _RETURN = FLASH + MEMORY_SIZE - 4
 _STACK, _STACK_SIZE = 0x3000_0000, 0x0004_0000
 _ARRAYS = 0x6000_0000
 _PAINT = b"\xa5"
+_TRANSLATED_BYTES = 1 << 26  # By default, each emulator reserves a gigabyte.
 _FIRST_WIDE_OPCODE = 0xE800  # a Thumb instruction that starts at or above this has two halfwords
 
 
@@ -37,6 +38,7 @@ class Emulator:
         self._unicorn = unicorn = require("unicorn", "cortex-m", f"Emulating a {image.core}")
         self._arm = arm = unicorn.arm_const
         self._cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
+        self._cpu.ctl_set_tcg_buffer_size(_TRANSLATED_BYTES)
         self._cpu.ctl_set_cpu_model(
             getattr(arm, "UC_CPU_ARM_" + image.core.upper().replace("-", "_"))
         )

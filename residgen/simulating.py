@@ -85,8 +85,8 @@ def _record_missing(
         results = campaign.on_processes(missing, jobs)
     else:
         results = campaign.on_cluster(missing, cluster)
-    with progress_bar(runs, missing) as bar:
-        checkpoints.complete(missing, results, lambda run: bar.update(run.samples))
+    with progress_bar(missing) as bar:
+        checkpoints.complete(missing, results, lambda run: bar.increment(run.samples))
 
 
 @contextmanager

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Sequence
 from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
+from progressbar import NullBar, ProgressBar
 
 from firmware_sim.scenario import Run
 from residgen.csv_output import CsvWriter
@@ -17,16 +18,12 @@ from residgen.traces import Column, TraceOptions
 log = logging.getLogger(__name__)
 
 
-def progress_bar(runs: Sequence[Run], remaining: Sequence[Run]) -> tqdm[Any]:
+def progress_bar(runs: Sequence[Run]) -> ProgressBar:
     """Return a bar that counts samples, shown when progress is logged to a terminal."""
-    total = sum(run.samples for run in runs)
-    return tqdm(
-        total=total,
-        initial=total - sum(run.samples for run in remaining),
-        unit=" samples",
-        leave=False,
-        disable=None if log.isEnabledFor(logging.INFO) else True,
+    kind = (
+        ProgressBar if runs and log.isEnabledFor(logging.INFO) and sys.stderr.isatty() else NullBar
     )
+    return kind(max_value=sum(run.samples for run in runs), fd=sys.stderr, enable_colors=False)
 
 
 class TraceWriter:

@@ -146,8 +146,8 @@ def _trial(
 def _simulated(runs: Sequence[Run], suite: Suite, jobs: int | None) -> list[dict[str, Floats]]:
     """Return each run's signals and loads by name."""
     names, recorded = suite.columns["clean"], {}
-    with progress_bar(runs, runs) as bar:
+    with progress_bar(runs) as bar:
         for index, values in campaign.on_processes(runs, jobs):
             recorded[index] = dict(zip(names, values.T, strict=False))
-            bar.update(len(values))
+            bar.increment(len(values))
     return [recorded[index] for index in range(len(runs))]

@@ -156,9 +156,9 @@ class _Session:
 
     def _results(self, device: Device, pace: Pace) -> Iterator[RunResult]:
         """Yield each run's result, up to the first that was cut short."""
-        with progress_bar(self._suite.runs, self._suite.runs) as bar:
+        with progress_bar(self._suite.runs) as bar:
             for name in self._suite.columns:
-                with self._log(name, device.program, bar.update) as observe:
+                with self._log(name, device.program, bar.increment) as observe:
                     for run in self._suite.runs_of(name):
                         transcript = close_loop(run, device, pace, partial(observe, run))
                         yield judge(transcript, self._model(run, device.program))
