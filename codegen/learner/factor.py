@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from codegen.learner.single import ONE, Single, Singles, dot, root, total
+from codegen.learner.single import ONE, Single, Singles, root, total
 from synth.arrays import Floats
 
 
@@ -67,14 +67,21 @@ def colour(triangle: Singles, w: Singles) -> Singles:
     """Return ``R^-1 w``."""
     z = w.copy()
     for i, row in reversed(list(enumerate(triangle))):
-        z[i] = z[i] / root(row[i]) - dot(row[i + 1 :], z[i + 1 :])
+        z[i] = -_precise_sum(-z[i] / root(row[i]), row[i + 1 :], z[i + 1 :])
     return z
 
 
 def cost(triangle: Singles, z: Singles) -> Single:
     """Return ``|R z|^2``."""
-    terms = z + dot(np.triu(triangle, 1), z)
+    terms = np.array(
+        [_precise_sum(z[i], row[i + 1 :], z[i + 1 :]) for i, row in enumerate(triangle)]
+    )
     return Single(total(np.diag(triangle) * terms * terms))
+
+
+def _precise_sum(start: Single, a: Singles, b: Singles) -> Single:
+    """Return ``start + a . b``, summed in order in double precision."""
+    return Single(np.cumsum(np.append(start, a.astype(np.float64) * b))[-1])
 
 
 def real_factor(triangle: Singles) -> Floats:

@@ -20,6 +20,7 @@ RIDGE = Single(1e-5)
 DEPENDENT = Single(1e-6)
 SHIFTS = (Single(0), Single(1e-2), Single(1))
 PASSES = 3
+SETTLED = Single(1e-4)
 
 Solve = Callable[[Singles, Singles, Singles], Singles]
 """Takes C, N and h, and gives the multipliers of ``minimise |C y|^2 subject to N y >= h``."""
@@ -51,8 +52,9 @@ class FrozenProgram:
         wanted = total(multipliers[:, None] * self.A, 0)
         z = np.zeros(len(triangle), Single)
         for _ in range(PASSES):
-            weights = _substitute(L, wanted - dot(self.G, z))
-            z += colour(triangle, total(weights[:, None] * Q, 0))
+            gap = wanted - dot(self.G, z)
+            if norm(gap) > SETTLED * norm(wanted):
+                z += colour(triangle, total(_substitute(L, gap)[:, None] * Q, 0))
         feasible = norm(wanted - dot(self.G, z)) <= TOLERANCE * norm(wanted)
         return z if feasible and cost(triangle, z) / dot(p, p) <= ONE + TOLERANCE else None
 
