@@ -57,7 +57,9 @@ def test_eva_finds_a_tap_that_could_overflow(tmp_path):
 
 def misra(sources):
     """Return cppcheck's report, having checked that it holds only documented deviations."""
-    documented = set(re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/c.md").read_text(), re.MULTILINE))
+    documented = set(
+        re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/integration.md").read_text(), re.MULTILINE)
+    )
     command = [tool("cppcheck"), "-q", "--addon=misra", "--std=c99", "--platform=unix32"]
     command += ["--enable=warning,portability,style", "--template={severity} {id} {file}:{line}"]
     report = subprocess.run([*command, *sources], capture_output=True, text=True, check=True).stderr

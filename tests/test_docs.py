@@ -1,0 +1,84 @@
+"""The manual's examples run, its links lead somewhere, and it leaves no public name out."""
+
+import doctest
+import importlib
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import residgen
+from firmware_sim.scenario import Scenario
+from residgen.model_table import ModelTable
+from residgen.scenarios.events import EVENTS
+from tests.support import ROOT, tool
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SOURCES = [path for name in ("residgen", "synth") for path in sorted((ROOT / name).rglob("*.py"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["tutorial", "spec", "traces", "api", "retraining", "hil"])
+def test_a_pages_examples_run_in_order(name, tmp_path, monkeypatch):
+    """Blocks marked `shell` install something, serve, or take long; other tests cover them."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    runners = {
+        "sh": lambda text: subprocess.run([tool("bash"), "-ec", text], check=True),
+        "python": lambda text: exec(text, {}),
+        "toml": tomllib.loads,
+    }
+    blocks = [block for block in FENCE.findall(page(f"{name}.md")) if block[0] in runners]
+    assert blocks
+    for language, text in blocks:
+        runners[language](text)
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in SOURCES if ">>>" in p.read_text()], ids=lambda p: p.stem
+)
+def test_a_docstrings_examples_run(path):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    failed, tried = doctest.testmod(module)
+    assert tried and not failed
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_to_a_file_and_a_heading(path):
+    text = FENCE.sub("", path.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = path.parent / file if file else path
+        assert target.is_file(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_has_a_docstring_and_a_place_in_the_manual():
+    names = [name for name in residgen.__all__ if not name.startswith("_")]
+    assert [name for name in names if not getattr(residgen, name).__doc__] == []
+    assert [name for name in names if f"`{name}`" not in page("api.md")] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "tables"),
+    [
+        ("spec.md", [ModelTable, residgen.Signal, residgen.AttackSet, residgen.CodeOptions]),
+        ("spec.md", [residgen.FilterSettings, residgen.AlarmSettings, residgen.IsolationSettings]),
+        ("traces.md", [residgen.TraceOptions]),
+        ("retraining.md", [residgen.LearningSettings]),
+        ("hil.md", [Scenario, *EVENTS.values()]),
+    ],
+)
+def test_every_key_is_documented(name, tables):
+    keys = [key.name for table in tables for key in fields(table)]
+    assert [key for key in keys if f"`{key}`" not in page(name)] == []
