@@ -11,6 +11,11 @@ from firmware_sim.host import scratch_folder
 SPECS = ("model_only", "multivariate", "univariate", "margin", "six_sensors", "retrain")
 
 
+def describe(cost):
+    """On the M0, only one format of a learner is measured."""
+    return "-" if cost is None else f"{cost.instructions:,} / {cost.flash:,} / {cost.ram:,}"
+
+
 def main():
     heading(
         "Spec", "Code", *(f"{core}: instructions / flash / RAM" for core in CORES), "Differing bits"
@@ -19,8 +24,7 @@ def main():
         with scratch_folder() as folder:
             on_cores = residgen.build(path, folder, targets=CORES).verifications[1:]
         for checks in zip(*(one.checks for one in on_cores), strict=True):
-            costs = [check.footprint for check in checks]
-            cells = (f"{cost.instructions:,} / {cost.flash:,} / {cost.ram:,}" for cost in costs)
+            cells = (describe(check.footprint) for check in checks)
             row(path.stem, checks[0].format, *cells, sum(check.differing_bits for check in checks))
 
 

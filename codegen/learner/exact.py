@@ -125,7 +125,9 @@ class ExactLearner(LearningEngine):
             own, outputs.residual[k, 0], energies[1] = self._active.take(deviations)
             self._streak = streak = self._judge(self._streak, self._active.slot, own, armed)
             outputs.energy[k, 0] = energies[1]
-            outputs.alarms[k] = outputs.alarms[k] & 0xFFFE | (streak == self._persistence)
+            if not energies[0] > self._scale.backstop:
+                outputs.alarms[k] &= 0xFFFE
+            outputs.alarms[k] |= streak == self._persistence
         if self._shadow:
             own, _, energies[2] = self._shadow.take(deviations)
             if self._wanted and not streak and own <= self._shadow.slot.filter.threshold:

@@ -39,6 +39,7 @@ class Scaling(ABC):
     threshold : the commissioned threshold as a raw window norm.
     input_units, energy_unit : the value of a raw input or energy of one.
     anchor : the commissioned filter's raw energy above which nothing is learnt.
+    backstop : the one above which its alarm counts, whichever filter is active.
     """
 
     def __init__(self, program: Program, real: FloatFormat, input_units: Raw) -> None:
@@ -53,6 +54,7 @@ class Scaling(ABC):
         self.spans = spans(program.design.signals).astype(Single)
         limit = max(ONE, self.plan.rules.limit(self.plan.commissioned.weakest))
         self.anchor = self.level(Slot(self.commissioned), limit)
+        self.backstop = self.level(Slot(self.commissioned), self.plan.rules.max_growth)
 
     def samples(self, deviations: Raw) -> Singles:
         """Return raw deviations in full scales."""

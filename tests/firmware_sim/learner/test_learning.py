@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from codegen.learner.events import Event
+from codegen.learner.exact import ExactLearner
 from codegen.learner.factor import real_factor
 from codegen.learner.plan import make_plan
 from codegen.learner.saving import SavedState
 from codegen.program import FORMATS
+from firmware_sim.learner.compiled import compiled_solver
 from synth.reference import Reference
 from tests.learners import PLANT, as_commissioned, attack, commissioned, shifted
 from tests.plants import filtered, simulate
@@ -101,14 +103,21 @@ def test_samples_near_an_alarm_or_a_bad_reading_leave_no_trace(new_learner, faul
 
 @pytest.mark.parametrize("name", ["f32", "q15"])
 def test_a_creeping_bias_teaches_it_nothing_that_hides_the_set(new_learner, name):
-    learner, readings = new_learner(name), shifted(21_000, seed=5)
-    bias = attack(100, WEAKEST)[-1]
+    learner, readings = new_learner(name), shifted(20_300, seed=5)
+    bias, first = attack(100, WEAKEST)[-1], commissioned().residuals[0]
     learner.process(readings[:20_000] + np.linspace(0, 0.1, 20_000)[:, None] * bias)
     assert Event.SWAPPED in events(learner)
-    assert learner.report().threshold <= 3.0001 * commissioned().residuals[0].threshold
-    assert not learner.process(readings[20_000:20_100] + 0.1 * bias).alarm[-1]
-    assert catches_the_set(learner, readings[20_100:] + 0.1 * bias)
-    assert learner.process(readings[20_100:] + np.linspace(0.1, 1, 900)[:, None] * bias).alarm[-1]
+    assert learner.report().threshold <= 3.0001 * first.threshold
+
+    # The taught filter has grown used to the bias, and the commissioned one raises the alarm.
+    model = ExactLearner(learner.program, compiled_solver(learner.machine))
+    assert model.restore(learner.save()) is learner.restore(learner.save())
+    found, expected = (one.process(readings[:100] + 0.1 * bias) for one in (learner, model))
+    assert found.alarm[-1] and found.energy[-1] < learner.report().threshold
+    assert np.array_equal(found.alarm, expected.alarm)
+
+    assert not learner.process(readings[100:200] + 0.03 * bias).alarm[-1]
+    assert catches_the_set(learner, readings[200:] + 0.03 * bias)
 
 
 def test_a_long_attack_is_never_learnt(new_learner):
