@@ -101,7 +101,7 @@ def test_samples_near_an_alarm_or_a_bad_reading_leave_no_trace(new_learner, faul
     assert learner.report().learnt == 150 - guard - make_plan(commissioned()).schedule.settle
 
 
-@pytest.mark.parametrize("name", ["f32", "q15"])
+@pytest.mark.parametrize("name", ["f32", "q31"])
 def test_a_creeping_bias_teaches_it_nothing_that_hides_the_set(new_learner, name):
     learner, readings = new_learner(name), shifted(20_300, seed=5)
     bias, first = attack(100, WEAKEST)[-1], commissioned().residuals[0]
