@@ -46,7 +46,7 @@ def export_fmu(
     files = fmu_files(program, _sources_on_disk(build.folder, program))
     binaries: dict[str, bytes] = {}
     for platform in platforms():
-        log.info("Compiling for %s (with ziglang, the first time takes minutes) ...", platform.name)
+        log.info("Compiling for %s ...", platform.name)
         try:
             binaries |= platform.binary(program.prefix, files)
         except MissingToolError as error:
