@@ -12,7 +12,7 @@ from codegen.formats import Raw
 from codegen.stimuli import invalid_readings, worst_case
 from firmware_sim.compiled import CompiledEngine
 from firmware_sim.emulator import Cost, Emulator
-from firmware_sim.image import build_image
+from firmware_sim.image import Image, build_image
 
 _SAMPLES = 24
 
@@ -36,6 +36,17 @@ class Footprint:
     instructions: int
     instructions_invalid: int
 
+    @classmethod
+    def of(cls, image: Image, state: int, valid: list[Cost], invalid: list[Cost]) -> Footprint:
+        """Sum up an image, the bytes of its state, and its steps on valid and invalid readings."""
+        return cls(
+            flash=image.flash,
+            ram=image.ram + state,
+            stack=max(cost.stack for cost in valid + invalid),
+            instructions=max(cost.instructions for cost in valid),
+            instructions_invalid=max(cost.instructions for cost in invalid),
+        )
+
 
 def footprint(
     source: Path, engine: CompiledEngine, core: str, flags: Sequence[str] = ()
@@ -58,10 +69,4 @@ def footprint(
     engine.step(clean[2:])
     valid += costs(np.clip(np.vstack([clean[-_SAMPLES:], loud]), low, high))
     invalid = costs(engine.encode(invalid_readings(design)[:_SAMPLES]))
-    return Footprint(
-        flash=emulator.image.flash,
-        ram=emulator.image.ram + engine.state_bytes,
-        stack=max(cost.stack for cost in valid + invalid),
-        instructions=max(cost.instructions for cost in valid),
-        instructions_invalid=max(cost.instructions for cost in invalid),
-    )
+    return Footprint.of(emulator.image, engine.state_bytes, valid, invalid)

@@ -35,10 +35,4 @@ def learner_footprint(
         return [emulator.measure(roots[0], state, sample) for sample in inputs]
 
     valid, invalid = costs(design.excerpt), costs(invalid_readings(design))
-    return Footprint(
-        flash=emulator.image.flash,
-        ram=emulator.image.ram + learner.state_bytes,
-        stack=max(cost.stack for cost in valid + invalid),
-        instructions=max(cost.instructions for cost in valid),
-        instructions_invalid=max(cost.instructions for cost in invalid),
-    )
+    return Footprint.of(emulator.image, learner.state_bytes, valid, invalid)
