@@ -25,15 +25,12 @@ SOAK = 100_000
 
 
 def suite(folder, changed):
-    heading(
-        "Device", "Runs passed", "Differing bits", "Median latency", "With one tap changed by 0.1 %"
-    )
+    heading("Device", "Runs passed", "Differing bits", "With one tap changed by 0.1 %")
     for kind in ("host", "cortex-m4", "serial", "modbus"):
         with device(kind, folder) as sound, device(kind, changed) as faulty:
             runs = residgen.hil(folder, "ieee39/suite", sound).runs
             others = residgen.hil(changed, "ieee39/suite", faulty).runs
-        latency = f"{1e3 * np.median([run.latency_median for run in runs]):.2f} ms"
-        row(kind, passes(runs), sum(run.differing_bits for run in runs), latency, passes(others))
+        row(kind, passes(runs), sum(run.differing_bits for run in runs), passes(others))
 
 
 def passes(runs):

@@ -11,17 +11,8 @@ from codegen.emit_c import c_files
 from codegen.options import CodeOptions
 from codegen.program import FORMATS
 from tests.designs import AWKWARD_NAMES, random_design, varied_design, write_c
-from tests.support import tool
+from tests.support import STRICT, tool
 
-STRICT = [
-    "-pedantic",
-    "-Wall",
-    "-Wextra",
-    "-Wconversion",
-    "-Wshadow",
-    "-Wdouble-promotion",
-    "-Werror",
-]
 SELFTEST_MAIN = """
 #include "{p}.h"
 int main(void) {{ static {p}_state state; return {p}_selftest(&state); }}

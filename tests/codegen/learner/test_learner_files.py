@@ -10,9 +10,8 @@ from codegen.learner.files import learner_files, source_names
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower
 from tests.learners import commissioned, write_learner
-from tests.support import tool
+from tests.support import STRICT, tool
 
-STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Werror"]
 BOTH = """
 #include "one_learner_q31.h"
 #include "two_learner_f32.h"
