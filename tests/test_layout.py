@@ -52,8 +52,7 @@ def test_the_mathematics_touches_no_file_and_prints_nothing():
     assert not calls & {"open", "print"}
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_every_imported_package_is_declared(package):
+def test_every_imported_package_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = [
         line
@@ -65,7 +64,11 @@ def test_every_imported_package_is_declared(package):
         canonicalize_name(Requirement(line).name) for line in project["dependencies"] + extras
     }
     providers = metadata.packages_distributions()
-    for module in imports(package) - sys.stdlib_module_names - {*MAY_IMPORT, "templates"}:
+    for module in (
+        set().union(*map(imports, MAY_IMPORT))
+        - sys.stdlib_module_names
+        - {*MAY_IMPORT, "templates"}
+    ):
         assert {canonicalize_name(name) for name in providers[module]} & declared, module
 
 

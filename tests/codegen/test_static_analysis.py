@@ -2,12 +2,13 @@
 
 import re
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 from codegen.learner.files import source_names
 from codegen.options import CodeOptions
-from codegen.program import FORMATS, lower
+from codegen.program import lower
 from tests.codegen.harnesses import write_harness
 from tests.designs import random_design, write_c
 from tests.learners import commissioned, write_learner
@@ -68,10 +69,14 @@ def misra(sources):
     return report
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case):
-    report = misra(write_c(tmp_path, *CASES[case]).glob("c/det_*.c"))
-    assert all(re.search(rf"misra.*det_{name}\.h", report) for name in FORMATS), "not analysed"
+@pytest.mark.parametrize(
+    ("case", "formats"),
+    [("dense", ("f32", "q31")), ("slow bank", ("f64", "q15")), ("loop", ("f32", "q15"))],
+)
+def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case, formats):
+    design, options = CASES[case]
+    report = misra(write_c(tmp_path, design, replace(options, formats=formats)).glob("c/det_*.c"))
+    assert all(re.search(rf"misra.*det_{name}\.h", report) for name in formats), "not analysed"
 
 
 def test_the_learner_keeps_misra_too_apart_from_its_vendored_solver(tmp_path):

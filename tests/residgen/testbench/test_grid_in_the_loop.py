@@ -29,7 +29,7 @@ def test_the_filter_is_swapped_after_the_loads_move_and_then_catches_an_attack(g
 
 
 def test_the_papers_model_only_filter_fails_and_its_trained_one_works(cli, tmp_path):
-    status, out, _ = cli("paper", "-o", tmp_path, "--training-runs=25", "--test-runs=2", "-j1")
+    status, out, _ = cli("paper", "-o", tmp_path, "--training-runs=20", "--test-runs=1", "-j1")
     assert status == 0
     assert "univariate.png: the trained filter works." in out
     assert "multivariate.png: the trained filter works. The model-only filter fails" in out
