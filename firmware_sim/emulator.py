@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,7 @@ class Emulator:
 
     def __init__(self, image: Image, seconds_per_call: float = SECONDS_PER_CALL) -> None:
         self.image = image
-        self._microseconds = max(round(seconds_per_call * 1e6), 1)
+        self._seconds_per_call = seconds_per_call
         self._unicorn = unicorn = require("unicorn", "cortex-m", f"Emulating a {image.core}")
         self._arm = arm = unicorn.arm_const
         self._cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
@@ -120,10 +121,15 @@ class Emulator:
         return words
 
     def _run(self, function: str) -> None:
+        # Unicorn's own timeout polls the wall clock, and can fire early if that clock is set.
+        watchdog = threading.Timer(self._seconds_per_call, self._cpu.emu_stop)
+        watchdog.start()
         try:
-            self._cpu.emu_start(self._address(function) | 1, _RETURN, self._microseconds)
+            self._cpu.emu_start(self._address(function) | 1, _RETURN)
         except self._unicorn.UcError as error:
             raise CodeError(f"the code crashed on the {self.image.core}: {error}") from error
+        finally:
+            watchdog.cancel()
         if self._cpu.reg_read(self._arm.UC_ARM_REG_PC) != _RETURN:
             raise CodeError(f"the code did not return on the {self.image.core}")
 
