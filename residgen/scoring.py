@@ -11,7 +11,7 @@ import numpy as np
 from residgen.building import Build, load_build
 from residgen.running import BuildOrFolder, build_blocks, detect, detector
 from residgen.traces import Source
-from residgen.traces.inspection import inspect
+from residgen.traces.rows import open_rows
 from synth.arrays import Floats
 from synth.errors import InputError, closest
 from synth.recording import Block, by_run, joined
@@ -66,7 +66,8 @@ def score(
 def _label_columns(build: Build, trace: Source) -> list[str]:
     if isinstance(trace, np.ndarray):
         return []
-    present = {one.name.casefold() for one in inspect(trace, build.record.trace_options).signals}
+    columns = open_rows(trace, None, None, build.record.trace_options).selection.names
+    present = {name.casefold() for name in columns}
     return [
         name for fault in build.record.model.faults if (name := f"f_{fault}").casefold() in present
     ]
