@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from benchmarks.measuring import heading, row
-from codegen.learner.files import program_files
+from codegen.learner.files import program_files, solver_files
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.saving import packed
 from firmware_sim.host import load_library, scratch_folder
@@ -72,7 +72,7 @@ def random_program(rng, shape):
 def compiled_solve(example):
     """Return a function that solves any program of the example's shape, or gives None."""
     with scratch_folder() as folder:
-        write_files(folder, program_files("study", example))
+        write_files(folder, program_files("study", example) | solver_files("study", example))
         library = load_library([*folder.glob("c/*.c"), Path(__file__).with_suffix(".c")])
 
     def solve(program, triangle):

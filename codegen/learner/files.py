@@ -22,6 +22,11 @@ _SHARED_SOURCES = ("learning", "saving", "tables", "program", "qp")
 
 def learner_files(design: Design, options: CodeOptions) -> dict[str, str]:
     """Return the text of the learner's files, by their paths in the build folder."""
+    return own_files(design, options) | solver_files(design.name, make_plan(design).program)
+
+
+def own_files(design: Design, options: CodeOptions) -> dict[str, str]:
+    """Return the learner's files without the solver that cvxpygen generates."""
     plan = make_plan(design)
     files = program_files(design.name, plan.program)
     fill = partial(_render, name=design.name, plan=plan, saving=saving)
@@ -42,9 +47,8 @@ def learner_files(design: Design, options: CodeOptions) -> dict[str, str]:
 
 
 def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
-    """Return the files that solve any program of this one's shape."""
+    """Return the files that solve any program of this one's shape, with `solver_files`."""
     directions, window, coordinates = program.response.shape
-    solver = generate_solver(directions, len(program.b))
     sizes = {
         "directions": directions,
         "rows": len(program.b),
@@ -54,9 +58,14 @@ def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]
         _render, name=name, window=window, iterations=ITERATIONS, reduction=reduction, **sizes
     )
     parts = ("program.h", "program.c", "qp.h", "qp.c")
+    return {f"c/{name}_{part}": fill(part) for part in parts}
+
+
+def solver_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
+    """Return the generated solver for programs of this one's shape, and its licence."""
+    solver = generate_solver(len(program.G), len(program.b))
     return {
-        **{f"c/{name}_{part}": fill(part) for part in parts},
-        f"c/solver/{name}_osqp.inc": fill("osqp.inc", source=solver.source),
+        f"c/solver/{name}_osqp.inc": _render("osqp.inc", name=name, source=solver.source),
         "c/solver/LICENSE": solver.licence,
     }
 

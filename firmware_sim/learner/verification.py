@@ -11,7 +11,7 @@ import numpy as np
 
 from codegen.engine import Difference, compare
 from codegen.learner.exact import ExactLearner
-from codegen.learner.files import learner_files
+from codegen.learner.files import own_files
 from codegen.learner.plan import Plan, make_plan
 from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState
@@ -71,7 +71,8 @@ def verify_learner(
             learner_sources(folder, programs) as sources,
             machine_for(target, sources, driver_functions(programs), flags) as machine,
         ):
-            edit = _edited_constant(Path(folder), design, options)
+            # The solver's numbers vary with its version; its answers are checked instead.
+            edit = edited_constant(Path(folder), own_files(design, options))
             for program in programs:
                 # The formats share the code that learns, and without an FPU it is slow to emulate.
                 whole = target != "cortex-m0" or program is programs[-1]
@@ -177,9 +178,3 @@ def _other_event(model: ExactLearner, engine: CompiledLearner) -> str:
         if repr(expected) != repr(actual):
             return f"the learner gave {actual}, not {expected}"
     return ""
-
-
-def _edited_constant(folder: Path, design: Design, options: CodeOptions) -> str:
-    # The solver's numbers vary with its version; its answers are checked instead.
-    files = learner_files(design, options)
-    return edited_constant(folder, {path: files[path] for path in files if "/solver/" not in path})
