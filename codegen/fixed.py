@@ -21,6 +21,7 @@ import numpy as np
 from codegen.formats import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
 from codegen.sections import peak_gains, row_peaks, section_rows, spans
 from synth.arrays import Flags, Floats, Integers
+from synth.balancing import or_one
 from synth.design import Design, Residual, Signal
 from synth.errors import InputError
 
@@ -146,7 +147,7 @@ class FixedFormat(NumberFormat):
 
 def _ratio(values: Floats, units: Floats) -> Floats:
     """Divide; a unit is zero only for a row that is zero."""
-    return values / np.where(units > 0, units, 1.0)
+    return values / or_one(units)
 
 
 def _rounded(values: Floats, largest: int = _ONE - 1) -> Integers:

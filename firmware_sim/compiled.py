@@ -41,6 +41,19 @@ def compiled_engine(folder: Path, program: Program, flags: Sequence[str] = ()) -
         return CompiledEngine(program, load_library(sources, flags))
 
 
+def unwritten_state(size: int) -> Raw:
+    """Return memory for a C struct. It is not zeros, so a field that the C forgets must show."""
+    return np.full(size // 8 + 1, 0x5A5A_5A5A_5A5A_5A5A, np.uint64)
+
+
+def checked_table(program: Program, values: Raw, dtype: np.dtype) -> Raw:
+    """Return (samples, signals) values for C, which reads that many columns whatever it gets."""
+    signals = len(program.design.signals)
+    if np.shape(values)[1:] != (signals,):
+        raise InputError(f"readings must have shape (samples, {signals}), not {np.shape(values)}")
+    return np.ascontiguousarray(values, dtype)
+
+
 class CompiledEngine(RawEngine):
     """Runs a detector on any machine that holds its `driven_sources`.
 
@@ -51,8 +64,7 @@ class CompiledEngine(RawEngine):
         super().__init__(program)
         self.machine = machine
         self.state_bytes = machine.call("driver_state_size")
-        # Not zeros: a field that the reset forgets must show.
-        self.state = np.full(self.state_bytes // 8 + 1, 0x5A5A_5A5A_5A5A_5A5A, np.uint64)
+        self.state = unwritten_state(self.state_bytes)
         self.reset()
 
     def reset(self) -> None:
@@ -71,7 +83,7 @@ class CompiledEngine(RawEngine):
 
     def encode(self, readings: Floats) -> Raw:
         """Return the inputs that the header's helper makes of (samples, signals) readings."""
-        readings = self._table(readings, np.dtype(np.float64))
+        readings = checked_table(self.program, readings, np.dtype(np.float64))
         inputs = np.zeros(readings.shape, self.program.format.input_dtype)
         for part in self._parts(len(readings)):
             self.machine.call("driver_encode", len(inputs[part]), readings[part], inputs[part])
@@ -79,21 +91,12 @@ class CompiledEngine(RawEngine):
 
     def step(self, inputs: Raw) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs."""
-        inputs = self._table(inputs, self.program.format.input_dtype)
+        inputs = checked_table(self.program, inputs, self.program.format.input_dtype)
         outputs = Outputs.zeros(self.program, len(inputs))
         for part in self._parts(len(inputs)):
             arrays = [array[part] for array in (inputs, *outputs.arrays().values())]
             self.machine.call("driver_run", self.state, len(arrays[0]), *arrays)
         return outputs
-
-    def _table(self, values: Raw, dtype: np.dtype) -> Raw:
-        """C reads as many columns as it has signals, whatever it is given."""
-        signals = len(self.program.design.signals)
-        if np.ndim(values) != 2 or np.shape(values)[1] != signals:
-            raise InputError(
-                f"readings must have shape (samples, {signals}), not {np.shape(values)}"
-            )
-        return np.ascontiguousarray(values, dtype)
 
     def _parts(self, samples: int) -> Iterator[slice]:
         width = len(self.program.design.signals) + 2 * len(self.program.filters)

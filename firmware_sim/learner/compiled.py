@@ -19,10 +19,10 @@ from codegen.learner.reduction import Solve
 from codegen.learner.saving import state_bytes
 from codegen.learner.single import Single, Singles
 from codegen.program import Program
+from firmware_sim.compiled import checked_table, unwritten_state
 from firmware_sim.compilers import present
 from firmware_sim.host import load_library, scratch_folder
 from firmware_sim.machine import Argument, Machine
-from synth.errors import InputError
 
 _ACTIONS = ("size", "init", "reset", "revert", "work", "report", "save", "restore", "run")
 _REPORT = struct.Struct("=4I5f")
@@ -73,8 +73,7 @@ class CompiledLearner(LearningEngine):
         super().__init__(program)
         self.machine = machine
         self.state_bytes = machine.call(f"drive_{program.format.name}_size")
-        # Not zeros: a field that init forgets must show.
-        self.state = np.full(self.state_bytes // 8 + 1, 0x5A5A5A5A5A5A5A5A, np.uint64)
+        self.state = unwritten_state(self.state_bytes)
         self._call("init")
 
     def reset(self) -> None:
@@ -83,10 +82,7 @@ class CompiledLearner(LearningEngine):
 
     def step(self, inputs: Raw, background: bool = True) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs; perhaps with no time to learn."""
-        signals = len(self.program.design.signals)
-        if np.shape(inputs)[1:] != (signals,):
-            raise InputError(f"inputs must have shape (samples, {signals}), not {np.shape(inputs)}")
-        inputs = np.ascontiguousarray(inputs, self.program.format.input_dtype)
+        inputs = checked_table(self.program, inputs, self.program.format.input_dtype)
         outputs, done = Outputs.zeros(self.program, len(inputs)), 0
         while done < len(inputs):
             part = slice(done, done + _SAMPLES_PER_CALL)

@@ -8,9 +8,8 @@ import pytest
 from codegen.options import CodeOptions
 from tests.codegen.harnesses import write_harness
 from tests.designs import random_design, write_c
-from tests.support import tool
+from tests.support import STRICT, tool
 
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 CASES = [
     (random_design(1, signals=5, degree=3, window=5), "unrolled"),
     (random_design(2, residuals=3, operating_points=True, pole=-0.5), "loop"),
@@ -23,7 +22,9 @@ def results(folder, design, options, compiler, runner):
     prefixes = [f"det_{name}" for name in options.formats]
     main = write_harness("selftests.c", folder, prefixes=prefixes)
     program = folder / "selftests.elf"
-    subprocess.run([*compiler, *STRICT, main, *folder.glob("c/det_*.c"), "-o", program], check=True)
+    subprocess.run(
+        [*compiler, "-std=c99", *STRICT, main, *folder.glob("c/det_*.c"), "-o", program], check=True
+    )
     run = subprocess.run([*runner, program], capture_output=True, text=True, timeout=120)
     return dict(re.findall(r"(int|big_endian|det_\w+)=(\d+)", run.stdout + run.stderr))
 
