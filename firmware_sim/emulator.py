@@ -121,7 +121,7 @@ class Emulator:
         return words
 
     def _run(self, function: str) -> None:
-        # Unicorn's own timeout polls the wall clock, and can fire early if that clock is set.
+        # Unicorn's own timeout now and then stops sound code long before the limit.
         watchdog = threading.Timer(self._seconds_per_call, self._cpu.emu_stop)
         watchdog.start()
         try:

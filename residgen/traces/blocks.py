@@ -77,7 +77,7 @@ def _sample(
 
 
 def _in_equal_blocks(run: Iterable[Block]) -> Iterator[Block]:
-    """Cut one run at fixed counts: where blocks end shows in the last bits of a trained filter."""
+    """Cut one run at fixed counts, so that the same samples give the same blocks."""
     held: Block | None = None
     for block in run:
         held = joined([held, block]) if held else block
