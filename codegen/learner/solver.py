@@ -27,6 +27,8 @@ _EDITS = (
     (rf"^(?: ?| *extern )(?={_TYPE})", "static "),
     (r"[ \t]+$", ""),
 )
+# cvxpygen takes these independent statements from a set, whose order varies between processes.
+_UPDATE = r"  if \(Canon_Outdated\.\w+\) \{\n    osqp_update_data_.*\n  \}\n"
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,12 @@ def generate_solver(directions: int, rows: int) -> Solver:
         licence = (folder / "c/solver_code/LICENSE").read_text(encoding="utf-8")
     for pattern, replacement in _EDITS:
         source = re.sub(pattern, replacement, source, flags=re.MULTILINE)
+    source = re.sub(f"(?:{_UPDATE})+", _sorted_updates, source)
     return Solver(source, licence)
+
+
+def _sorted_updates(updates: re.Match[str]) -> str:
+    return "".join(sorted(re.findall(_UPDATE, updates[0])))
 
 
 def _amalgamate(folder: Path) -> str:
