@@ -36,7 +36,7 @@ HISTORIES = {
     "A bias creeps to 2 % of the weakest attack in a day": (DAY, lambda k: 0.02 * k / DAY),
     "It creeps to 100 %": (DAY, lambda k: k / DAY),
     "The weakest attack lasts a day": (DAY + 3000, lambda k: k > 3000),
-    "Ten million clean samples": (10_800_000, np.zeros_like),
+    "Ten million clean samples": (11_000_000, np.zeros_like),
 }
 """The samples of each history, and the share of the weakest attack that is in each."""
 
