@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+FROZEN = ROOT / "tests" / "released" / "frozen"
 STRICT = [
     "-pedantic",
     "-Wall",

@@ -1,7 +1,6 @@
 """What users stored with a release must open in every later one. Never change the samples."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,15 +8,12 @@ import pytest
 import residgen
 from codegen.learner.events import Restoration
 from codegen.program import design_checksum, lower
+from firmware_sim.devices.compiled import MachineLink, device_sources
+from firmware_sim.host import load_library
 from firmware_sim.learner.compiled import compiled_learner
+from tests.support import FROZEN
 
-FROZEN = Path(__file__).parent / "frozen"
 OUTPUTS = json.loads((FROZEN / "design_v1_outputs.json").read_text())
-
-
-@pytest.fixture(scope="module")
-def build(tmp_path_factory):
-    return residgen.build(FROZEN / "design_v1.json", tmp_path_factory.mktemp("v1"))
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +43,20 @@ def test_specs_of_the_first_release_open():
     assert len(residgen.load_spec(FROZEN / "agc_spec_v1.toml").model.outputs) == 12
 
 
-def test_a_scenario_file_of_format_1_runs(build):
-    report = residgen.hil(build, FROZEN / "scenarios_v1.toml")
-    assert [(run.samples, run.delay, run.differing_bits) for run in report.runs] == [(61, 1, 0)] * 2
+def test_a_scenario_file_of_format_1_runs_and_hil_json_keeps_its_keys(build, tmp_path):
+    residgen.hil(build, FROZEN / "scenarios_v1.toml", folder=tmp_path)
+    then, now = (json.loads(p.read_text()) for p in (FROZEN / "hil_v1.json", tmp_path / "hil.json"))
+    for old, new in [(then, now), *zip(then.pop("runs"), now["runs"], strict=True)]:
+        for key, value in old.items():
+            assert isinstance(new[key], float) if "latency" in key else new[key] == value, key
+
+
+@pytest.mark.parametrize("name", ["f64", "f32", "q31", "q15"])
+def test_a_master_of_register_map_1_gets_the_same_answers(build, name):
+    with device_sources(build.folder, lower(build.design, name, build.options)) as sources:
+        link = MachineLink(load_library(sources, ["-O0"]))
+    for request, address, content in json.loads((FROZEN / "registers_v1.json").read_text())[name]:
+        if request == "write":
+            link.write(address, bytes.fromhex(content))
+        else:
+            assert link.read(address, len(content) // 4).hex() == content
