@@ -19,16 +19,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import heading, row
-from codegen.engine import Outputs
+from codegen.exact.raw_engine import Outputs
+from codegen.exact.stimuli import scattered, within_range
+from codegen.formats.sections import row_peaks, section_rows
 from codegen.options import CodeOptions
 from codegen.program import lower
 from codegen.rendering import environment
-from codegen.sections import row_peaks, section_rows
-from codegen.stimuli import scattered, within_range
-from firmware_sim.emulator import Emulator
-from firmware_sim.host import scratch_folder
-from firmware_sim.image import build_image
-from synth.reference import Reference
+from firmware_sim.toolchain.emulator import Emulator
+from firmware_sim.toolchain.host import scratch_folder
+from firmware_sim.toolchain.image import build_image
+from synth.detector.reference import Reference
 from tests.designs import random_design, write_c
 
 PEER = Path(__file__).with_name("cmsis_peer")

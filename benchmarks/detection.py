@@ -8,9 +8,9 @@ from scipy import signal
 
 import residgen
 from benchmarks.measuring import case, heading, row
-from firmware_sim.host import scratch_folder
-from residgen.wording import figure
-from synth.threshold import YEAR
+from firmware_sim.toolchain.host import scratch_folder
+from residgen.presenting.wording import figure
+from synth.alarm.threshold import YEAR
 from tests.plants import mismatched, random_matrices, spec_of
 
 SPECS = ("model_only", "multivariate", "univariate", "margin", "six_sensors")

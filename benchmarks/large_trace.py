@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import heading, in_new_process, row
-from residgen.demonstration import EXAMPLE
-from residgen.spec import load_spec
-from residgen.synthesis import design
+from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.designing import design
+from residgen.project.spec import load_spec
 from residgen.traces import read_blocks
 
 MOST_MEGABYTES = 500

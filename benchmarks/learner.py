@@ -11,25 +11,25 @@ import numpy as np
 
 import residgen
 from benchmarks.measuring import case, heading, row
-from codegen.learner.events import Event
 from codegen.learner.factor import real_factor
+from codegen.learner.learner_events import Event
 from codegen.learner.plan import make_plan
 from codegen.learner.saving import SavedState
 from codegen.program import lower
-from firmware_sim.emulator import Emulator
-from firmware_sim.host import scratch_folder
-from firmware_sim.image import build_image
-from firmware_sim.learner.compiled import (
+from firmware_sim.learner.compiled_learner import (
     CompiledLearner,
     compiled_learner,
     driver_functions,
     learner_sources,
 )
-from firmware_sim.learner.footprint import learner_footprint
-from residgen.running import build_blocks
-from residgen.wording import figure
-from synth.recording import by_run, joined
-from synth.responses import attack_signals
+from firmware_sim.learner.learner_footprint import learner_footprint
+from firmware_sim.toolchain.emulator import Emulator
+from firmware_sim.toolchain.host import scratch_folder
+from firmware_sim.toolchain.image import build_image
+from residgen.actions.running import build_blocks
+from residgen.presenting.wording import figure
+from synth.model.responses import attack_signals
+from synth.training.recording import by_run, joined
 
 DAY = 172_800
 HISTORIES = {

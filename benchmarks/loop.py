@@ -10,15 +10,15 @@ import numpy as np
 
 import residgen
 from benchmarks.measuring import heading, row, timed
-from codegen.engine import compare
-from codegen.exact import ExactModel
-from codegen.stimuli import scattered, within_range
-from firmware_sim.campaign import record
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import compare
+from codegen.exact.stimuli import scattered, within_range
 from firmware_sim.devices.device import Device
 from firmware_sim.devices.modbus import ModbusLink
-from firmware_sim.host import scratch_folder
-from residgen.demonstration import EXAMPLE
-from residgen.scenarios.suite import load_suite
+from firmware_sim.loop.parallel import record
+from firmware_sim.toolchain.host import scratch_folder
+from residgen.actions.demonstration import EXAMPLE
+from residgen.suites.suite import load_suite
 from tests.boards import change_a_coefficient, device
 
 SOAK = 100_000

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.signal import lfilter
 
-from synth.polynomials import toeplitz
+from synth.model.polynomials import toeplitz
 
 
 def training_matrix(model, runs, degree, pole):

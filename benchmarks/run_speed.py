@@ -8,8 +8,8 @@ import io
 import residgen
 from benchmarks.large_trace import load_whole, noise_lines, write_trace
 from benchmarks.measuring import heading, row, timed
-from firmware_sim.host import scratch_folder
-from residgen.demonstration import EXAMPLE
+from firmware_sim.toolchain.host import scratch_folder
+from residgen.actions.demonstration import EXAMPLE
 
 
 def main():

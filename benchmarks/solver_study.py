@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from benchmarks.measuring import heading, row
-from codegen.learner.files import program_files, solver_files
+from codegen.learner.learner_files import program_files, solver_files
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.saving import packed
-from firmware_sim.host import load_library, scratch_folder
 from firmware_sim.learner.optimum import COST_TOLERANCE, cost_error
-from residgen.folder import write_files
+from firmware_sim.toolchain.host import load_library, scratch_folder
+from residgen.files.folder import write_files
 
 SHAPES = ((40, 1, 1), (80, 3, 1), (40, 3, 6), (24, 5, 10), (8, 2, 4))
 """Coordinates, directions of attack, and rows of the polytope."""

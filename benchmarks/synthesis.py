@@ -15,13 +15,13 @@ from scipy.signal import dlsim
 import residgen
 from benchmarks.measuring import heading, in_new_process, row, timed
 from benchmarks.paper_programs import PaperPrograms, training_matrix
-from residgen.demonstration import EXAMPLE, as_in_the_paper
+from residgen.actions.demonstration import EXAMPLE, as_in_the_paper
 from residgen.traces import read_blocks
-from synth.decoupling import decoupling_basis
-from synth.objectives import Space, Target, best_filter, best_model_only
+from synth.filters.decoupling import decoupling_basis
+from synth.filters.objectives import Space, Target, best_filter, best_model_only
 from synth.problem import Problem
-from synth.recording import Block, by_run, joined
-from synth.training import train
+from synth.training.cost import train
+from synth.training.recording import Block, by_run, joined
 
 DEGREE, POLE, WINDOW = 3, 0.8, 20
 SPEC = as_in_the_paper("coefficient")

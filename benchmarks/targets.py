@@ -5,8 +5,8 @@ python -m benchmarks.targets
 
 import residgen
 from benchmarks.measuring import case, heading, row
-from firmware_sim.compilers import CORES
-from firmware_sim.host import scratch_folder
+from firmware_sim.toolchain.compilers import CORES
+from firmware_sim.toolchain.host import scratch_folder
 
 SPECS = ("model_only", "multivariate", "univariate", "margin", "six_sensors", "retrain")
 

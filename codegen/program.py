@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Literal
@@ -11,12 +12,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codegen.fixed import FixedFormat
-from codegen.floating import FloatFormat
-from codegen.formats import Filter, NumberFormat, Raw
+from codegen.c_text import identifiers
+from codegen.formats.fixed import FixedFormat
+from codegen.formats.floating import FloatFormat
+from codegen.formats.number_format import Filter, NumberFormat, Raw
 from codegen.options import CodeOptions
-from codegen.text import identifiers
-from synth.design import Design
+from synth.detector.design import Design
 from synth.errors import InputError, closest, quoted
 
 FORMATS: dict[str, NumberFormat] = {
@@ -114,3 +115,14 @@ def design_checksum(design: Design) -> int:
         [astuple(channel) for channel in design.channels],
     ]
     return zlib.crc32(json.dumps(facts).encode())
+
+
+def lower_all(design: Design, options: CodeOptions) -> tuple[Program, ...]:
+    """Return the design in each format that is generated."""
+    return tuple(lower(design, name, options) for name in options.formats)
+
+
+def preferred(programs: Sequence[Program], *formats: str) -> Program:
+    """Return the program in the first of these formats that there is, or else the first."""
+    by_format = {program.format.name: program for program in programs}
+    return next((by_format[name] for name in formats if name in by_format), programs[0])

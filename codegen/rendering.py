@@ -6,8 +6,8 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
-from codegen.formats import bit_patterns
-from codegen.text import c_comment, c_string, rounded_up
+from codegen.c_text import c_comment, c_string, rounded_up, signal_description, signal_label
+from codegen.formats.number_format import bit_patterns
 
 
 @cache
@@ -22,7 +22,12 @@ def environment() -> Environment:
         keep_trailing_newline=True,
     )
     shared.filters.update(
-        bit_patterns=bit_patterns, c_comment=c_comment, c_string=c_string, rounded_up=rounded_up
+        bit_patterns=bit_patterns,
+        c_comment=c_comment,
+        c_string=c_string,
+        rounded_up=rounded_up,
+        signal_label=signal_label,
+        signal_description=signal_description,
     )
     return shared
 

@@ -11,6 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from residgen.shadowing import refuse_shadows
+
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line starts without numpy or cvxpy.
@@ -26,6 +28,7 @@ __all__ = sorted(_MODULES)
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'residgen' has no attribute {name!r}")
+    refuse_shadows()
     return getattr(import_module(_MODULES[name]), name)
 
 

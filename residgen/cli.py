@@ -11,9 +11,9 @@ import sys
 from collections.abc import Sequence
 
 from residgen import __version__, commands
-from synth.errors import InputError, ResidgenError
+from residgen.shadowing import refuse_shadows
 
-INTERRUPTED = 130
+BAD_INPUT, INTERRUPTED = 2, 130
 
 
 class _Formatter(logging.Formatter):
@@ -42,6 +42,13 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    try:
+        refuse_shadows()
+    except ImportError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    from synth.errors import ResidgenError
+
     arguments = make_parser().parse_args(argv)
     log = logging.getLogger("residgen")
     handler = logging.StreamHandler(sys.stderr)
@@ -61,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
-        return InputError.exit_status
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -22,3 +22,10 @@ def check_positive(name: str, value: float) -> None:
     """Refuse a setting that is not a finite number above zero."""
     if not 0 < value < float("inf"):
         raise InputError(f"{name} is {value:g}; it must be above zero.")
+
+
+def require_positive(table: object, *keys: str) -> None:
+    """Refuse a key of ``table`` that is set and not above zero."""
+    for key in keys:
+        if (value := getattr(table, key)) is not None:
+            check_positive(key, value)

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synth.arrays import Floats
-from synth.attack import AttackSet
-from synth.design import Signal
+from synth.detector.design import Signal
+from synth.detector.learning_problem import LearningSettings
 from synth.errors import InputError
-from synth.learning import LearningSettings
-from synth.model import Model
+from synth.model.attack import AttackSet
+from synth.model.plant import Model
 from synth.names import by_name
-from synth.recording import Block
-from synth.runs import Runs
 from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
+from synth.training.recording import Block
+from synth.training.runs import Runs
 
 
 @dataclass(frozen=True, eq=False)

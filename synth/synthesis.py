@@ -6,24 +6,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from synth.alarm import start_up
+from synth.alarm.levels import start_up
 from synth.arrays import Floats
-from synth.bank import Fit, fit_bank
-from synth.candidates import Candidate, Data, best_candidate, calibrated
-from synth.cautions import cautions
-from synth.decoupling import decoupling_basis
-from synth.design import Design, Residual
+from synth.detector.design import Design, Residual
+from synth.detector.filtering import step_responses
+from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError, ResidgenError
-from synth.evidence import Evidence, ResidualEvidence
-from synth.filtering import step_responses
-from synth.learning import LearningProblem
-from synth.objectives import Space
+from synth.evidence.design_warnings import cautions
+from synth.evidence.findings import Evidence, ResidualEvidence
+from synth.filters.bank import Fit, fit_bank
+from synth.filters.decoupling import decoupling_basis
+from synth.filters.objectives import Space
+from synth.filters.signatures import channels
+from synth.model.responses import weakest_attack_signals
 from synth.problem import Problem
-from synth.recording import Block
-from synth.responses import weakest_attack_signals
+from synth.search.candidates import Candidate, Data, best_candidate, calibrated
 from synth.settings import AlarmSettings, FilterSettings
-from synth.signatures import channels
-from synth.training import untrained
+from synth.training.cost import untrained
+from synth.training.recording import Block
 
 EXCERPT = 600
 LARGEST_BASELINE = 1000

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import residgen
 from codegen.program import lower
-from firmware_sim.compilers import cross_compiler
-from firmware_sim.devices.compiled import firmware_sources
-from firmware_sim.host import scratch_folder
+from firmware_sim.devices.compiled_harness import firmware_sources
+from firmware_sim.toolchain.compilers import cross_compiler
+from firmware_sim.toolchain.host import scratch_folder
 from tests.support import tool
 
 

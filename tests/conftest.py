@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import residgen
-from firmware_sim.fmu_binaries import platforms
+from firmware_sim.toolchain.fmu_binaries import platforms
 from residgen.cli import main
 
 
@@ -28,7 +28,7 @@ def cli(capsys):
 @pytest.fixture
 def no_windows_binary(monkeypatch):
     """Leave the DLL out of FMUs: on a new machine, zig first builds a C library for minutes."""
-    monkeypatch.setattr("residgen.fmu.platforms", lambda: platforms()[:1])
+    monkeypatch.setattr("residgen.actions.exporting.platforms", lambda: platforms()[:1])
 
 
 @pytest.fixture(scope="session")

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from codegen.emit_c import c_files
+from codegen.c.c_files import c_files
 from codegen.options import CodeOptions
-from synth.design import Channel, Design, Residual, Signal
-from synth.reference import Reference
+from codegen.program import lower_all
+from synth.detector.design import Channel, Design, Residual, Signal
+from synth.detector.reference import Reference
 
 AWKWARD_NAMES = (
     "*/ <script>",
@@ -92,7 +93,7 @@ def varied_design(seed):
 def write_c(folder, design, options=None):
     """Write a design's C files into `folder`/c, and return the folder."""
     (folder / "c").mkdir(parents=True, exist_ok=True)
-    for path, text in c_files(design, options or CodeOptions()).items():
+    for path, text in c_files(lower_all(design, options or CodeOptions())).items():
         (folder / path).write_text(text, encoding="utf-8")
     return folder
 

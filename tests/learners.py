@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 
 import residgen
-from codegen.emit_c import c_files
-from codegen.learner.files import learner_files
-from residgen.folder import write_files
+from codegen.c.c_files import c_files
+from codegen.learner.learner_files import learner_files
+from codegen.program import lower_all
+from residgen.files.folder import write_files
 from tests.plants import mismatched, random_matrices, simulate, spec_of
 
 PLANT = random_matrices(0, outputs=6)
@@ -26,7 +27,9 @@ commissioned = cache(learning_design)
 def write_learner(folder, design, options=None):
     """Write a design's detector and learner into `folder`/c, and return the folder."""
     options = options or residgen.CodeOptions()
-    write_files(folder, c_files(design, options) | learner_files(design, options))
+    write_files(
+        folder, c_files(lower_all(design, options)) | learner_files(lower_all(design, options))
+    )
     return folder
 
 

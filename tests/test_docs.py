@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 import residgen
-from firmware_sim.scenario import Scenario
-from residgen.model_table import ModelTable
-from residgen.scenarios.events import EVENTS
+from firmware_sim.loop.scenario import Scenario
+from residgen.project.model_table import ModelTable
+from residgen.suites.event_tables import EVENTS
 from tests.support import ROOT, tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from codegen.learner.events import Event, Report
 from codegen.learner.factor import Factor, healthy
+from codegen.learner.learner_events import Event, Report
 from codegen.learner.plan import Choice, Plan
 from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState

@@ -14,15 +14,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from codegen.formats.sections import section_rows
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.single import ONE, Single, Singles
 from codegen.program import design_checksum
-from codegen.sections import section_rows
-from synth.design import Design
+from synth.alarm.threshold import CONFIDENCE, YEAR
+from synth.detector.design import Design
+from synth.detector.filtering import impulse_responses, settling_time
+from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError
-from synth.filtering import impulse_responses, settling_time
-from synth.learning import LearningProblem
-from synth.threshold import CONFIDENCE, YEAR
 
 _TRANSIENT_LEFT = 1e-4
 _SHADOW_STRETCHES = 15
@@ -40,7 +40,7 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The learner's counts of samples; `synth.learning.LearningSettings` names most.
+    """The learner's counts of samples; `LearningSettings` names most.
 
     Attributes
     ----------
@@ -90,7 +90,7 @@ class Plan:
 
     Attributes
     ----------
-    basis : (degree + 1, signals, coordinates); ``basis @ z`` are the rows of `codegen.sections`.
+    basis : (degree + 1, signals, coordinates); ``basis @ z`` are the section rows.
     unit : the commissioned threshold in engineering units.
     fingerprint : ties a saved state to the design and to the meaning of its coordinates.
     """

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.learner.events import Restoration
+from codegen.learner.learner_events import Restoration
 from codegen.learner.plan import Plan
 from codegen.learner.single import Single, Singles
 

@@ -9,13 +9,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from codegen.fixed import SHIFT, FixedFilter, FixedFormat, overflows, row_bounds
-from codegen.floating import FloatFormat
-from codegen.formats import Filter, Raw
+from codegen.formats.fixed import SHIFT, FixedFilter, FixedFormat, overflows, row_bounds
+from codegen.formats.floating import FloatFormat
+from codegen.formats.number_format import Filter, Raw
+from codegen.formats.sections import spans
 from codegen.learner.plan import make_plan
 from codegen.learner.single import HALF, ONE, ZERO, Single, Singles, dot
 from codegen.program import Program
-from codegen.sections import spans
 
 LARGEST_SHIFT = 15
 _SINGLE_LARGEST = float(np.finfo(Single).max)
@@ -114,7 +114,7 @@ class FloatScaling(Scaling):
 
 
 class FixedScaling(Scaling):
-    """For q31 and q15: the rule of `codegen.fixed`, in float32."""
+    """For q31 and q15: the rule of `codegen.formats.fixed`, in float32."""
 
     def __init__(self, program: Program, fixed: FixedFormat) -> None:
         counts = np.full(len(program.design.signals), fixed.full_scale)

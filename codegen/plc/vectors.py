@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen.formats import Raw
-from codegen.golden import golden_vectors
+from codegen.exact.golden import golden_vectors
+from codegen.formats.number_format import Raw
 from codegen.program import Program
 from synth.arrays import Flags
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from codegen import registers
-from codegen.engine import Outputs
-from codegen.formats import Raw
+from codegen.exact.raw_engine import Outputs
+from codegen.formats.number_format import Raw
+from codegen.harness import registers
+from codegen.harness.registers import Command, RegisterMap
 from codegen.options import CodeOptions
 from codegen.program import design_checksum, lower
-from codegen.registers import Command, RegisterMap
 from firmware_sim.devices.link import DeviceError, Link, RefusedError
 from synth.arrays import Floats
-from synth.design import Design
+from synth.detector.design import Design
 
 _POLL_SECONDS = 0.001
 

@@ -26,7 +26,7 @@ class Link(Protocol):
     """
 
     def read(self, address: int, count: int) -> bytes:
-        """Read at most `codegen.registers.MOST_READ` registers."""
+        """Read at most `codegen.harness.registers.MOST_READ` registers."""
 
     def write(self, address: int, content: bytes) -> None:
-        """Write at most `codegen.registers.MOST_WRITTEN` registers."""
+        """Write at most `codegen.harness.registers.MOST_WRITTEN` registers."""

@@ -8,8 +8,8 @@ from scipy.linalg import solve_triangular
 from codegen.learner.factor import real_factor
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.single import Singles
-from synth.attack import AttackSet
-from synth.programs import least_worst_energy
+from synth.filters.convex_programs import least_worst_energy
+from synth.model.attack import AttackSet
 
 COST_TOLERANCE = 0.01
 """The share by which the cost of an accepted answer may differ from cvxpy's optimum."""

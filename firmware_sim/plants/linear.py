@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_sim.plants.interface import Plant
 from synth.arrays import Floats
-from synth.statespace import StateSpace
+from synth.model.statespace import StateSpace
 
 
 @dataclass(eq=False)

@@ -16,9 +16,9 @@ def execute(arguments: Namespace) -> int:
     """Analyse, and print the findings."""
     import json
 
-    from residgen.schema import dump
-    from residgen.synthesis import analyze
-    from residgen.wording import analysis_summary
+    from residgen.actions.designing import analyze
+    from residgen.files.schema import dump
+    from residgen.presenting.analysis_summary import analysis_summary
 
     analysis = analyze(arguments.spec)
     found = {key: value for key, value in dump(analysis).items() if value is not None}

@@ -20,8 +20,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Build, and print the summary."""
-    from residgen.building import build
-    from residgen.wording import build_summary
+    from residgen.actions.building import build
+    from residgen.presenting.build_summary import build_summary
 
     print(build_summary(build(arguments.spec, arguments.output, targets=arguments.target)))
     return 0

@@ -15,8 +15,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Run the demo, and print the build's summary and the comparison."""
-    from residgen.demonstration import demo
-    from residgen.wording import build_summary, comparison_table
+    from residgen.actions.demonstration import demo
+    from residgen.presenting.build_summary import build_summary
+    from residgen.presenting.comparison import comparison_table
 
     build, comparison = demo(arguments.output)
     print(build_summary(build), comparison_table(comparison), sep="\n\n")

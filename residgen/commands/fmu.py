@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Write the FMU, and print its path."""
-    from residgen.fmu import export_fmu
+    from residgen.actions.exporting import export_fmu
 
     print(export_fmu(arguments.build, arguments.output, format=arguments.format))
     return 0

@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Run the test and print its report."""
-    from residgen.testbench.session import hil
+    from residgen.testbench.hil_run import hil
 
     same = ("format", "only", "seed", "speed", "deadline", "timeout", "baud", "unit")
     report = hil(

@@ -12,7 +12,7 @@ def execute(arguments: Namespace) -> int:
     """Write the files, and say what comes next."""
     import shlex
 
-    from residgen.starter import init
+    from residgen.actions.starter import init
 
     spec = init(arguments.folder)
     command = shlex.join(["residgen", "build", str(spec), "-o", str(spec.parent / "out")])

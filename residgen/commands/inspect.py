@@ -37,14 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from residgen import schema
+    from residgen.actions.inspecting import export_csv, inspect
+    from residgen.files import schema
     from residgen.traces import TraceOptions
-    from residgen.traces.inspection import export_csv, inspect
 
     table: dict[str, Any] = {}
     signals, sample_time = None, arguments.sample_time
     if arguments.spec:
-        from residgen.spec import load_spec
+        from residgen.project.spec import load_spec
 
         spec = load_spec(arguments.spec)
         table, signals = schema.dump(spec.traces.options), [one.name for one in spec.signals]

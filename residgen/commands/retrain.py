@@ -21,7 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Print each verdict."""
-    from residgen.retraining import retrain, retraining_summary
+    from residgen.actions.retraining import retrain
+    from residgen.presenting.retraining_summary import retraining_summary
 
     result = retrain(arguments.build, arguments.traces, arguments.output, arguments.engine)
     print(retraining_summary(result))

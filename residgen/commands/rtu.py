@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Serve until Ctrl-C or SIGTERM."""
-    from residgen.testbench.devices import serve_rtu
+    from residgen.testbench.connection import serve_rtu
 
     rtu = serve_rtu(arguments.build, arguments.format, host=arguments.host, port=arguments.port)
     with rtu, suppress(KeyboardInterrupt):

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Write the CSV to stdout."""
-    from residgen.running import run_to_csv
+    from residgen.actions.running import run_to_csv
 
     run_to_csv(arguments.build, arguments.trace, sys.stdout, arguments.engine)
     return 0

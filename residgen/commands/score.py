@@ -31,10 +31,10 @@ def execute(arguments: Namespace) -> int:
     """Score, and print the result."""
     import json
 
-    from residgen.building import load_build
-    from residgen.schema import dump
-    from residgen.scoring import score
-    from residgen.wording import score_summary
+    from residgen.actions.scoring import score
+    from residgen.files.schema import dump
+    from residgen.presenting.score_summary import score_summary
+    from residgen.project.build_folder import load_build
 
     build = load_build(arguments.build)
     options = {key: getattr(arguments, key) for key in ("engine", "label", "inject", "scale", "at")}

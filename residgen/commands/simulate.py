@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Simulate, and print the path of each trace."""
-    from residgen.simulating import simulate
+    from residgen.testbench.campaign import simulate
 
     paths = simulate(
         arguments.scenarios,

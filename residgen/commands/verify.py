@@ -12,8 +12,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Verify, and print a row for each format."""
-    from residgen.running import verify
-    from residgen.wording import verification_summary
+    from residgen.actions.verifying import verify
+    from residgen.presenting.verification_summary import verification_summary
 
     verification = verify(arguments.build, arguments.target, arguments.traces)
     print(verification_summary(verification))

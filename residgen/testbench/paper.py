@@ -11,27 +11,28 @@ from pathlib import Path
 import numpy as np
 
 from codegen.options import CodeOptions, FormatName
-from firmware_sim import campaign
-from firmware_sim.events import Step
 from firmware_sim.extras import require
-from firmware_sim.scenario import Run
-from residgen.building import Build, build
-from residgen.demonstration import as_in_the_paper
-from residgen.record import Record
-from residgen.running import detector
-from residgen.scenarios.output import progress_bar
-from residgen.scenarios.plants import linear_maker
-from residgen.scenarios.suite import Suite, load_suite
-from residgen.spec import Spec, Traces
-from residgen.synthesis import design
+from firmware_sim.loop import parallel
+from firmware_sim.loop.events import Step
+from firmware_sim.loop.scenario import Run
+from residgen.actions.building import build
+from residgen.actions.demonstration import as_in_the_paper
+from residgen.actions.designing import design
+from residgen.actions.running import detector
+from residgen.project.build_folder import Build
+from residgen.project.record import Record
+from residgen.project.spec import Spec, Traces
+from residgen.suites.plant_table import linear_maker
+from residgen.suites.suite import Suite, load_suite
 from residgen.testbench.figures import draw_experiment
+from residgen.testbench.output import progress_bar
 from residgen.testbench.trials import LINEAR, NONLINEAR, ONSET, Experiment, Trial
 from residgen.traces import TraceOptions
 from synth.arrays import Floats
-from synth.attack import AttackSet
+from synth.detector.reference import Reference
 from synth.limits import check_range
-from synth.reference import Reference
-from synth.responses import attack_signals
+from synth.model.attack import AttackSet
+from synth.model.responses import attack_signals
 from synth.settings import AlarmSettings
 
 log = logging.getLogger(__name__)
@@ -147,7 +148,7 @@ def _simulated(runs: Sequence[Run], suite: Suite, jobs: int | None) -> list[dict
     """Return each run's signals and loads by name."""
     names, recorded = suite.columns["clean"], {}
     with progress_bar(runs) as bar:
-        for index, values in campaign.on_processes(runs, jobs):
+        for index, values in parallel.on_processes(runs, jobs):
             recorded[index] = dict(zip(names, values.T, strict=False))
             bar.increment(len(values))
     return [recorded[index] for index in range(len(runs))]

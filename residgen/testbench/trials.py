@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_sim.events import sample_at
-from residgen.wording import figure, table
+from firmware_sim.loop.events import sample_at
+from residgen.presenting.wording import figure, table
 from synth.arrays import Floats
-from synth.design import Design
-from synth.reference import Detection
+from synth.detector.design import Design
+from synth.detector.reference import Detection
 
 LINEAR, NONLINEAR = "linear model", "nonlinear plant"
 ONSET = 30.0

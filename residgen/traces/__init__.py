@@ -1,11 +1,11 @@
 """Traces from simulators, relays and historians, as blocks of samples.
 
-`formats` opens a source as a `table`; `selection` finds its columns; `rows` converts them;
-`splitting` cuts runs at gaps; `sampling` brings them to the sample time; `blocks` joins the stages.
+A reader in `formats` opens a source as one of `tables`. The `steps` are the same for all: find the
+columns, convert the rows, cut runs at gaps, and bring them to the sample time.
 """
 
-from residgen.traces.blocks import read_blocks
-from residgen.traces.formats import Source
-from residgen.traces.options import Column, TraceOptions
+from residgen.traces.formats.opening import Source
+from residgen.traces.steps.blocks import read_blocks
+from residgen.traces.tables.trace_options import Column, TraceOptions
 
 __all__ = ["Column", "Source", "TraceOptions", "read_blocks"]

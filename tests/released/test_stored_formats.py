@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import residgen
-from codegen.learner.events import Restoration
+from codegen.learner.learner_events import Restoration
 from codegen.program import design_checksum, lower
-from firmware_sim.devices.compiled import MachineLink, device_sources
-from firmware_sim.host import load_library
-from firmware_sim.learner.compiled import compiled_learner
+from firmware_sim.devices.compiled_harness import MachineLink, device_sources
+from firmware_sim.learner.compiled_learner import compiled_learner
+from firmware_sim.toolchain.host import load_library
 from tests.support import FROZEN
 
 OUTPUTS = json.loads((FROZEN / "design_v1_outputs.json").read_text())

@@ -14,10 +14,10 @@ from residgen import (
     IsolationSettings,
     NoFilterError,
 )
-from synth import bank
-from synth.decoupling import decoupling_basis
-from synth.polynomials import toeplitz
-from synth.reference import Reference
+from synth.detector.reference import Reference
+from synth.filters import bank
+from synth.filters.decoupling import decoupling_basis
+from synth.model.polynomials import toeplitz
 from tests.plants import (
     least_norm,
     mismatched,
@@ -248,7 +248,7 @@ def test_without_a_filter_the_message_says_what_is_invisible_and_what_helps(
 
 def test_a_basis_that_does_not_decouple_is_caught(monkeypatch):
     wrong = decoupling_basis(spec_of(mismatched(PLANT, 1e-4)).model, 2)
-    monkeypatch.setattr("synth.candidates.decoupling_basis", lambda model, degree: wrong)
+    monkeypatch.setattr("synth.search.candidates.decoupling_basis", lambda model, degree: wrong)
     with pytest.raises(CheckError, match="fails N H = 0"):
         designed()
 

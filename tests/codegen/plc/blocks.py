@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
-from codegen.engine import Outputs
+from codegen.exact.raw_engine import Outputs
 from codegen.options import CodeOptions
-from codegen.plc.files import plc_files
+from codegen.plc.plc_files import plc_files
+from codegen.program import lower_all
 from tests.codegen.plc.evaluator import load
 
 FORMS = ("f64", "f32", "q31", "q15", "q31_dint", "q15_dint")
@@ -14,7 +15,7 @@ FORMS = ("f64", "f32", "q31", "q15", "q31_dint", "q15_dint")
 
 def source(design, form, *ends):
     """Return the text of the files of one form; the detector's when no ending is given."""
-    files = plc_files(design, CodeOptions(formats=(form[:3],)))
+    files = plc_files(lower_all(design, CodeOptions(formats=(form[:3],))))
     return "".join(files[f"plc/{design.name}_{form}{end}"] for end in ends or [".st"])
 
 

@@ -8,13 +8,13 @@ import blark.parse
 import numpy as np
 import pytest
 
-from codegen.engine import compare
-from codegen.exact import ExactModel
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import compare
+from codegen.exact.stimuli import arbitrary_inputs, standard_runs
 from codegen.options import CodeOptions
-from codegen.plc.files import plc_files
-from codegen.program import lower
-from codegen.stimuli import arbitrary_inputs, standard_runs
-from synth.design import Channel
+from codegen.plc.plc_files import plc_files
+from codegen.program import lower, lower_all
+from synth.detector.design import Channel
 from tests.codegen.plc.blocks import FORMS, pins, source, step
 from tests.codegen.plc.evaluator import load, parse
 from tests.designs import AWKWARD_NAMES, random_design, varied_design
@@ -167,8 +167,8 @@ def test_the_alarm_needs_an_energy_strictly_above_the_threshold(form, distance):
 
 
 def test_the_files_follow_the_formats_and_never_fuse():
-    files = plc_files(BANK, CodeOptions(formats=("f32",), fused=True))
-    assert files == plc_files(BANK, CodeOptions(formats=("f32",)))
+    files = plc_files(lower_all(BANK, CodeOptions(formats=("f32",), fused=True)))
+    assert files == plc_files(lower_all(BANK, CodeOptions(formats=("f32",))))
     assert sorted(files) == [
         "plc/codesys/det_f32.xml",
         "plc/det_f32.st",

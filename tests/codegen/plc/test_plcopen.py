@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 import pytest
 
 from codegen.options import CodeOptions
-from codegen.plc.files import plc_files
+from codegen.plc.plc_files import plc_files
+from codegen.program import lower_all
 from tests.codegen.plc.blocks import FORMS
 from tests.codegen.plc.evaluator import parse
 from tests.designs import AWKWARD_NAMES, random_design
@@ -22,7 +23,9 @@ XHTML = "{http://www.w3.org/1999/xhtml}"
 @pytest.fixture(scope="module")
 def files():
     names = [*AWKWARD_NAMES[:4], "]]> &amp; \0"]
-    return plc_files(random_design(names=names, residuals=2, operating_points=True), CodeOptions())
+    return plc_files(
+        lower_all(random_design(names=names, residuals=2, operating_points=True), CodeOptions())
+    )
 
 
 def local(element):

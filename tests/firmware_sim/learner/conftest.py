@@ -3,7 +3,7 @@ from functools import cache
 import pytest
 
 from codegen.program import lower
-from firmware_sim.learner.compiled import CompiledLearner, compiled_learner
+from firmware_sim.learner.compiled_learner import CompiledLearner, compiled_learner
 from tests.learners import commissioned, write_learner
 
 

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from codegen.learner.events import Event
-from codegen.learner.files import source_names
+from codegen.learner.learner_events import Event
+from codegen.learner.learner_files import source_names
 from codegen.program import lower
 from tests.codegen.harnesses import write_harness
 from tests.learners import commissioned, shifted, write_learner

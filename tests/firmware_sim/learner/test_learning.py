@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from codegen.learner.events import Event
-from codegen.learner.exact import ExactLearner
+from codegen.learner.exact_learner import ExactLearner
 from codegen.learner.factor import real_factor
+from codegen.learner.learner_events import Event
 from codegen.learner.plan import make_plan
 from codegen.learner.saving import SavedState
 from codegen.program import FORMATS
-from firmware_sim.learner.compiled import compiled_solver
-from synth.reference import Reference
+from firmware_sim.learner.compiled_learner import compiled_solver
+from synth.detector.reference import Reference
 from tests.learners import PLANT, as_commissioned, attack, commissioned, shifted
 from tests.plants import filtered, simulate
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from codegen.learner.events import Restoration
-from codegen.learner.files import source_names
+from codegen.learner.learner_events import Restoration
+from codegen.learner.learner_files import source_names
 from codegen.learner.plan import make_plan
 from codegen.learner.saving import SavedState
 from codegen.program import FORMATS

@@ -3,7 +3,7 @@
 import pytest
 
 import residgen
-from residgen.demonstration import EXAMPLE
+from residgen.actions.demonstration import EXAMPLE
 
 
 @pytest.fixture(scope="module")

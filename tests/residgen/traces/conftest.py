@@ -1,7 +1,7 @@
 import pytest
 
 from residgen.traces import TraceOptions, read_blocks
-from synth.recording import by_run, joined
+from synth.training.recording import by_run, joined
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import re
 
+from residgen.actions.inspecting import inspect
 from residgen.cli import main
-from residgen.traces.inspection import inspect
 
 TRACE = (
     "run;Time;P [MW];remark\nA;0;1,5;x\nA;1;Bad;x\nA;1;NaN;x\nA;2;-4;x\nA;9;2;x\nB;0;3;x\nB;1;3;x\n"

@@ -1,0 +1,110 @@
+"""A detector at the level of its bits, and the step from there to engineering units."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from codegen.formats.number_format import Raw, bit_patterns
+from codegen.program import Program
+from synth.arrays import Floats
+from synth.detector.reference import Detection
+
+ALARM, INVALID, STARTING = 1, 2, 4
+"""The bits of the status word."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """Every output of the generated code, in its own types.
+
+    Attributes
+    ----------
+    status : (samples,) uint16.
+    residual, energy : (samples, residuals); ``energy`` is the window's sum of squares.
+    alarms : (samples,) uint16; bit ``i`` is residual ``i``.
+    channel : (samples,) int16; an index into ``Design.channels``, or -1.
+    """
+
+    status: Raw
+    residual: Raw
+    energy: Raw
+    alarms: Raw
+    channel: Raw
+
+    @classmethod
+    def zeros(cls, program: Program, samples: int) -> Outputs:
+        """Return room for the outputs of so many samples."""
+        shape = (samples, len(program.filters))
+        return cls(
+            status=np.zeros(samples, np.uint16),
+            residual=np.zeros(shape, program.format.residual_dtype),
+            energy=np.zeros(shape, program.format.energy_dtype),
+            alarms=np.zeros(samples, np.uint16),
+            channel=np.zeros(samples, np.int16),
+        )
+
+    def arrays(self) -> dict[str, Raw]:
+        """Return the outputs by name, in order."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class Difference:
+    """How many bits differ, and the first place in words; empty when none does."""
+
+    bits: int = 0
+    first: str = ""
+
+
+def compare(expected: dict[str, Raw], actual: dict[str, Raw], run: str) -> Difference:
+    """Compare named arrays bit by bit; axis 0 of each is the sample."""
+    bits, places = 0, []
+    for name, wanted in expected.items():
+        flipped = bit_patterns(wanted) ^ bit_patterns(actual[name])
+        if flipped.any():
+            bits += int(np.bitwise_count(flipped).sum())
+            at = tuple(np.argwhere(flipped)[0].tolist())
+            label = name + "".join(f"[{index}]" for index in at[1:])
+            places.append((at[0], f"{label} is {actual[name][at]!s}, not {wanted[at]!s}"))
+    if not places:
+        return Difference()
+    sample, what = min(places, key=lambda place: place[0])
+    return Difference(bits, f"{run}, sample {sample}: {what}")
+
+
+def decode(program: Program, outputs: Outputs) -> Detection:
+    """Return raw outputs in engineering units."""
+    units = np.array([rounded.unit for rounded in program.filters])
+    return Detection(
+        residual=outputs.residual * units,
+        energy=np.sqrt(outputs.energy.astype(np.float64)) * units,
+        alarms=(outputs.alarms[:, None] >> np.arange(len(units))) & 1 == 1,
+        invalid=outputs.status & INVALID != 0,
+        channel=outputs.channel.astype(np.int64),
+    )
+
+
+class RawEngine(ABC):
+    """A `synth.detector.reference.Engine` that also shows its bits. It starts out reset."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Start a new run."""
+
+    @abstractmethod
+    def step(self, inputs: Raw) -> Outputs:
+        """Take the run's next (samples, signals) encoded inputs."""
+
+    def encode(self, readings: Floats) -> Raw:
+        """Return the inputs for (samples, signals) readings in engineering units."""
+        return self.program.format.encode(readings, self.program.design.signals)
+
+    def process(self, readings: Floats) -> Detection:
+        """Take the run's next (samples, signals) readings in engineering units."""
+        return decode(self.program, self.step(self.encode(readings)))

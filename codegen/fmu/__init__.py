@@ -1,0 +1,1 @@
+"""The detector as the text of an FMU."""

@@ -1,0 +1,194 @@
+"""The floating-point formats, f64 and f32, and f32 with fused multiply-add.
+
+Inputs and residuals are in engineering units. A row sums its products in the order of the
+signals, then adds the next section's state, then the pole times its own.
+
+The window sum never subtracts, so an outlier leaves no trace once it is out of the window. Time
+is cut into blocks of ``window // 2`` samples, and the sum is ``(tail + middle) + head``: the rest
+of the block before last, summed from its end; the last block; and the current block so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from codegen.formats.number_format import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
+from codegen.formats.sections import peak_gains, row_peaks, section_rows, spans
+from synth.arrays import Flags, Floats
+from synth.detector.design import Design, Residual, Signal
+from synth.errors import InputError
+
+_DOUBLE_ROUNDING = 2.0**-53
+
+
+class FloatFormat(NumberFormat):
+    """IEEE 754 arithmetic of ``bits`` bits, rounded to nearest."""
+
+    fixed = False
+    macros = "c/float.j2"
+
+    def __init__(self, bits: int, fused: bool = False) -> None:
+        self.name = f"f{bits}"
+        self.bits = bits
+        self.fused = fused
+        self.input_dtype = self.residual_dtype = self.energy_dtype = np.dtype(f"float{bits}")
+        facts = np.finfo(self.input_dtype)
+        self.largest = float(facts.max)
+        self._rounding = float(facts.eps) / 2
+        self._tiny = float(facts.smallest_subnormal)
+
+    def literal(self, value: float) -> str:
+        """Return the shortest C literal that reads back as the value in this format."""
+        return str(self.input_dtype.type(value)) + ("f" if self.bits == 32 else "")
+
+    def encode(self, readings: Floats, signals: Sequence[Signal]) -> Raw:
+        """Round to the format; what is beyond it becomes its largest number."""
+        return np.clip(readings, -self.largest, self.largest).astype(self.input_dtype)
+
+    def limits(self, signals: Sequence[Signal]) -> tuple[Raw, Raw, Raw]:
+        """Return each signal's lowest valid input, centre, and highest valid input."""
+        ends = [
+            [signal.centre + side * signal.full_scale for signal in signals] for side in (-1, 0, 1)
+        ]
+        low, centre, high = self.encode(np.array(ends), signals)
+        return low, centre, high
+
+    def is_missing(self, inputs: Raw) -> Flags:
+        """NaN stands for no reading."""
+        return np.asarray(np.isnan(inputs))
+
+    def arithmetic(self, rounded: Filter, window: int) -> Arithmetic:
+        """Return the exact model of a filter."""
+        return _FloatArithmetic(rounded, window, self.fused)
+
+    def quantise(self, residual: Residual, design: Design) -> Filter:
+        """Round the rows, and bound the error by the standard model of floating point."""
+        rows = section_rows(residual.taps, residual.pole)
+        taps = self.encode(rows, design.signals)
+        pole = self.input_dtype.type(residual.pole)
+        input_errors = self._input_errors(design.signals)
+        reach = spans(design.signals) * [s.full_scale for s in design.signals] + input_errors
+
+        # A product passes through at most `depth` roundings, and the pole's through two.
+        depth = len(design.signals) + 2
+        underflow = depth * self._tiny
+        dots = np.abs(taps.astype(np.float64)) @ reach
+        loop_gain = abs(float(pole)) * (1 + self._growth(2))
+        if loop_gain >= 1:
+            raise self._refusal(residual, f"its pole {residual.pole} is too near the unit circle")
+        held = row_peaks(dots + underflow, loop_gain) * (1 + self._growth(depth + 2 * len(rows)))
+        largest_norm = float(held[0]) * math.sqrt(design.window)
+        if not max(2 * largest_norm, held.max()) < math.sqrt(self.largest):
+            raise self._refusal(residual, f"its window norm can reach {largest_norm:.3g}")
+
+        pole_slip = abs(float(pole) - residual.pole) + self._growth(2) * abs(float(pole))
+        slips = (
+            (np.abs(taps - rows) + _DOUBLE_ROUNDING * np.abs(rows)) @ reach
+            + self._growth(depth) * dots
+            + self._growth(2) * held[1:]
+            + pole_slip * held[:-1] * (np.arange(len(rows)) > 0)
+            + underflow
+        )
+        error = PROOF_SLACK * float(
+            row_peaks(slips, residual.pole)[0] + peak_gains(rows, residual.pole) @ input_errors
+        )
+        summing = self._growth(design.window // 2 + 3) * largest_norm
+        levels = np.minimum([residual.threshold, residual.release], math.sqrt(self.largest) / 2)
+        threshold, release = (levels**2).astype(self.energy_dtype)
+        return Filter(
+            name=residual.name,
+            taps=taps,
+            pole=pole,
+            threshold=threshold,
+            release=release,
+            unit=1.0,
+            residual_error=error,
+            norm_error=(error + math.sqrt(self._tiny)) * math.sqrt(design.window) + summing,
+        )
+
+    def _growth(self, roundings: int) -> float:
+        """The largest relative error of so many roundings in a row."""
+        return math.expm1(roundings * math.log1p(self._rounding))
+
+    def _input_errors(self, signals: Sequence[Signal]) -> Floats:
+        """The reading and the operating point are rounded, and so is their difference."""
+        sizes = np.array([abs(signal.centre) + signal.full_scale for signal in signals])
+        return self._growth(2) * sizes * spans(signals) + self._tiny
+
+    def _refusal(self, residual: Residual, cause: str) -> InputError:
+        return InputError(
+            f'{self.name} cannot hold the filter "{residual.name}": {cause}. '
+            f"Change the filter or the units, or take {self.name} out of [codegen] formats."
+        )
+
+
+def fused_multiply_add(a: Any, b: Any, c: Any) -> Any:
+    """Return ``a b + c`` for float32 values, rounded once.
+
+    The product is exact in double precision. The sum is rounded to odd there, which makes the
+    second rounding come out as a single one would (Boldo and Melquiond, 2008).
+    """
+    product, addend = np.float64(a) * np.float64(b), np.float64(c)
+    total = product + addend
+    part = total - product
+    lost = (product - (total - part)) + (addend - part)
+    even = total.view(np.int64) & 1 == 0
+    odd = np.where(even & (lost != 0), np.nextafter(total, np.copysign(np.inf, lost)), total)
+    return np.float32(odd)
+
+
+def _multiply_add(a: Any, b: Any, c: Any) -> Any:
+    return a * b + c
+
+
+class _FloatArithmetic(Arithmetic):
+    """Every operation is on NumPy numbers of the format's own width."""
+
+    def __init__(self, rounded: Filter, window: int, fused: bool) -> None:
+        self._filter = rounded
+        self._multiply_add = fused_multiply_add if fused else _multiply_add
+        self._zero = rounded.taps.dtype.type(0)
+        self._states = [self._zero] * len(rounded.taps)
+        self._window = window
+        self._block: list[Any] = []
+        self._last_block = [self._zero] * (window // 2)
+        self._tails = [self._zero] * (window // 2 + 1)
+        self._middle = self._head = self._zero
+
+    def __call__(self, deviations: Raw) -> tuple[Raw, Raw]:
+        taps = self._filter.taps
+        dots = np.zeros((len(taps), len(deviations)), taps.dtype)
+        for column, values in zip(taps.T, deviations.T, strict=True):
+            dots = self._multiply_add(column[:, None], values, dots)
+        following = np.zeros_like(dots[0])
+        for row in range(self._filter.degree, 0, -1):
+            following = self._section(row, dots[row] + following)
+        residuals = dots[0] + following + self._zero  # adding zero turns -0 into +0
+        squares = residuals * residuals
+        if self._window == 1:
+            return residuals, squares
+        return residuals, np.array([self._slide(square) for square in squares])
+
+    def _section(self, row: int, drives: Raw) -> Raw:
+        """Return the section's state before each sample."""
+        states, pole = [self._states[row]], self._filter.pole
+        for drive in drives:
+            states.append(self._multiply_add(pole, states[-1], drive))
+        self._states[row] = states.pop()
+        return np.array(states)
+
+    def _slide(self, square: Any) -> Any:
+        self._block.append(square)
+        self._head += square
+        from_tail = self._window - len(self._last_block) - len(self._block)
+        energy = (self._tails[from_tail] + self._middle) + self._head
+        if len(self._block) == len(self._last_block):
+            self._tails = list(accumulate(reversed(self._last_block), initial=self._zero))
+            self._last_block, self._block = self._block, []
+            self._middle, self._head = self._head, self._zero
+        return energy

@@ -1,0 +1,114 @@
+"""What every number format offers, and the filter that it makes of a residual."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synth.arrays import Flags, Floats
+from synth.detector.design import Design, Residual, Signal
+
+Raw = NDArray[Any]
+"""Numbers as the generated code holds them."""
+
+PROOF_SLACK = 1 + 1e-6
+"""Covers the rounding of the double-precision arithmetic that evaluates a bound."""
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """One residual in one number format; `codegen.formats.sections` gives the structure.
+
+    Attributes
+    ----------
+    taps : (degree + 1, signals) the rows.
+    threshold, release : levels of the window's sum of squared raw residuals.
+    unit : the engineering value of a raw residual of one.
+    residual_error, norm_error : in engineering units, the proved largest distance of the
+        residual and of its window norm from the real-valued filter's, for readings in range.
+    """
+
+    name: str
+    taps: Raw
+    pole: Any
+    threshold: Any
+    release: Any
+    unit: float
+    residual_error: float
+    norm_error: float
+
+    @property
+    def degree(self) -> int:
+        """The number of first-order sections."""
+        return len(self.taps) - 1
+
+
+class Arithmetic(ABC):
+    """The exact Python model of one filter and its window, from a reset on."""
+
+    @abstractmethod
+    def __call__(self, deviations: Raw) -> tuple[Raw, Raw]:
+        """Return the raw residuals and sums of squares for the next (samples, signals)."""
+
+
+class NumberFormat(ABC):
+    """A number format: its C types, its rounding and its Python model."""
+
+    name: str
+    bits: int
+    fixed: ClassVar[bool]
+    macros: ClassVar[str]
+    """The template that holds this format's C arithmetic."""
+
+    input_dtype: np.dtype[Any]
+    residual_dtype: np.dtype[Any]
+    energy_dtype: np.dtype[Any]
+
+    @property
+    def input_type(self) -> str:
+        """The C type of an input and of a tap."""
+        return _c_type(self.input_dtype)
+
+    @property
+    def residual_type(self) -> str:
+        """The C type of a residual and of a section's state."""
+        return _c_type(self.residual_dtype)
+
+    @property
+    def energy_type(self) -> str:
+        """The C type of the window's sum of squares."""
+        return _c_type(self.energy_dtype)
+
+    @abstractmethod
+    def encode(self, readings: Floats, signals: Sequence[Signal]) -> Raw:
+        """Return the inputs for (samples, signals) readings in engineering units."""
+
+    @abstractmethod
+    def limits(self, signals: Sequence[Signal]) -> tuple[Raw, Raw, Raw]:
+        """Return each signal's lowest valid input, centre, and highest valid input."""
+
+    @abstractmethod
+    def is_missing(self, inputs: Raw) -> Flags:
+        """Return which inputs stand for no reading at all."""
+
+    @abstractmethod
+    def quantise(self, residual: Residual, design: Design) -> Filter:
+        """Round a residual's filter to this format, and bound what that costs."""
+
+    @abstractmethod
+    def arithmetic(self, rounded: Any, window: int) -> Arithmetic:
+        """Return the exact model of a filter that `quantise` made."""
+
+
+def bit_patterns(values: Raw) -> Raw:
+    """Return numbers as unsigned integers with the same bits."""
+    return np.ascontiguousarray(values).view(f"u{values.dtype.itemsize}")
+
+
+def _c_type(dtype: np.dtype[Any]) -> str:
+    return {"float32": "float", "float64": "double"}.get(dtype.name, f"{dtype.name}_t")

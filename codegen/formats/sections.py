@@ -1,0 +1,78 @@
+"""The structure in which every format runs a filter.
+
+A transposed filter whose delays are first-order sections. With rows ``c`` and states ``s``::
+
+    r[k]      = c[0] . x[k] + s[1][k]
+    s[j][k+1] = c[j] . x[k] + s[j+1][k] + pole s[j][k]        j = 1 .. degree, s[degree+1] = 0
+
+Taps that are followed by the poles grow as ``(1 - pole)^-degree`` and cancel each other, which
+no short word survives. These rows do not, and with a pole of zero they are the taps themselves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from math import comb
+
+import numpy as np
+from scipy.signal import lfilter
+
+from synth.arrays import Floats
+from synth.detector.design import Signal
+
+_LONGEST_RESPONSE = 20_000
+
+
+def section_rows(taps: Floats, pole: float) -> Floats:
+    """Return the rows ``c`` for taps of shape (degree + 1, ...); the map is linear.
+
+    It expands ``q^-i / (1 - pole / q)^d = g^i (1 + pole g)^(d - i)`` in powers of
+    ``g = 1 / (q - pole)``. The terms cancel, so they are summed exactly and rounded once.
+    """
+    degree, p = len(taps) - 1, Fraction(pole)
+    exact = np.vectorize(Fraction, [object])(taps)
+    rows = [
+        sum(exact[i] * (comb(degree - i, j - i) * p ** (j - i)) for i in range(j + 1))
+        for j in range(degree + 1)
+    ]
+    return np.array(np.array(rows) * (1 - p) ** degree, dtype=np.float64)
+
+
+def spans(signals: Sequence[Signal]) -> Floats:
+    """Return each signal's largest deviation, in full scales."""
+    return np.array([2.0 if signal.operating_point == "first" else 1.0 for signal in signals])
+
+
+def row_peaks(drives: Floats, pole: float) -> Floats:
+    """Bound ``|r|`` and each ``|s[j]|``, when at most ``drives[j]`` enters row j per sample.
+
+    The result has a last entry of zero, for the state beyond the last.
+    """
+    peaks = np.zeros(len(drives) + 1)
+    for row in reversed(range(len(drives))):
+        peaks[row] = (drives[row] + peaks[row + 1]) / (1 - abs(pole) if row else 1)
+    return peaks
+
+
+def row_responses(pole: float, degree: int, length: int) -> Floats:
+    """Return the residual's response to a unit pulse into each row: (length, degree + 1)."""
+    responses = np.zeros((length, degree + 1))
+    responses[0, 0] = 1
+    for row in range(1, degree + 1):
+        responses[:, row] = lfilter([0, 1], [1, -pole], responses[:, row - 1])
+    return responses
+
+
+def settling_samples(pole: float, degree: int) -> int:
+    """Return a number of samples after which little of the impulse response is left."""
+    return min(int((2 * degree + 8) / (1 - abs(pole))), _LONGEST_RESPONSE)
+
+
+def peak_gains(rows: Floats, pole: float) -> Floats:
+    """Bound the L1 norm of the impulse response from each signal."""
+    degree = len(rows) - 1
+    responses = row_responses(pole, degree, settling_samples(pole, degree))
+    whole = (1 - abs(pole)) ** -np.arange(degree + 1.0)
+    tails = np.abs(whole - np.abs(responses).sum(axis=0))
+    return np.asarray(np.abs(responses @ rows).sum(axis=0) + tails @ np.abs(rows))

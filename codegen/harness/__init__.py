@@ -1,0 +1,1 @@
+"""The detector behind a register map, for tests in the loop."""

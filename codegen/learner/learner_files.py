@@ -1,0 +1,87 @@
+"""The learner's files in a build."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from codegen.formats.floating import FloatFormat
+from codegen.learner import reduction, saving, slots
+from codegen.learner.learner_events import Event, Restoration
+from codegen.learner.plan import make_plan
+from codegen.learner.solver import ITERATIONS, generate_solver
+from codegen.program import Program
+from codegen.rendering import render
+
+_SINGLE = FloatFormat(32)
+_SHARED_SOURCES = ("learning", "saving", "tables", "program", "qp")
+
+
+def learner_files(programs: Sequence[Program]) -> dict[str, str]:
+    """Return the text of the learner's files, by their paths in the build folder."""
+    design = programs[0].design
+    return own_files(programs) | solver_files(design.name, make_plan(design).program)
+
+
+def own_files(programs: Sequence[Program]) -> dict[str, str]:
+    """Return the learner's files without the solver that cvxpygen generates."""
+    design = programs[0].design
+    plan = make_plan(design)
+    files = program_files(design.name, plan.program)
+    fill = partial(_render, name=design.name, plan=plan, saving=saving)
+    stem = f"c/{design.name}"
+    files[f"{stem}_learning.h"] = fill("learning.h", events=Event, restorations=Restoration)
+    files |= {f"{stem}_{part}.c": fill(f"{part}.c") for part in ("learning", "saving", "tables")}
+    for program in programs:
+        name = program.format.name
+        values: dict[str, Any] = {
+            "program": program,
+            "scaling": slots.scaling(program),
+            "slots": slots,
+        }
+        sources = source_names([program])
+        files[f"{stem}_learner_{name}.h"] = fill("learner.h", sources=sources, **values)
+        files[f"{stem}_learner_{name}.c"] = fill("learner.c", **values)
+    return files
+
+
+def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
+    """Return the files that solve any program of this one's shape, with `solver_files`."""
+    directions, window, coordinates = program.response.shape
+    sizes = {
+        "directions": directions,
+        "rows": len(program.b),
+        "coordinates": coordinates,
+    }
+    fill: Callable[..., str] = partial(
+        _render, name=name, window=window, iterations=ITERATIONS, reduction=reduction, **sizes
+    )
+    parts = ("program.h", "program.c", "qp.h", "qp.c")
+    return {f"c/{name}_{part}": fill(part) for part in parts}
+
+
+def solver_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
+    """Return the generated solver for programs of this one's shape, and its licence."""
+    solver = generate_solver(len(program.G), len(program.b))
+    return {
+        f"c/solver/{name}_osqp.inc": _render("osqp.inc", name=name, source=solver.source),
+        "c/solver/LICENSE": solver.licence,
+    }
+
+
+def source_names(programs: Sequence[Program]) -> list[str]:
+    """Return the files in ``c/`` to compile for the learners of one design's programs."""
+    name = programs[0].design.name
+    own = [stem for p in programs for stem in (p.prefix, f"{name}_learner_{p.format.name}")]
+    return [f"{stem}.c" for stem in own + [f"{name}_{part}" for part in _SHARED_SOURCES]]
+
+
+def driver_source(programs: Sequence[Program]) -> str:
+    """Return C that lets `firmware_sim` run the learners of one design's programs."""
+    return _render("driver.c", name=programs[0].design.name, programs=programs)
+
+
+def _render(template: str, /, name: str, **values: object) -> str:
+    shared = {"name": name, "NAME": name.upper(), "f32": _SINGLE.literal}
+    return render(f"learner/{template}.j2", single={"format": _SINGLE}, **shared, **values)

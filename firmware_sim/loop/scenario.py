@@ -1,0 +1,82 @@
+"""A scenario: a plant, what happens to it, and what the device should make of that."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from firmware_sim.loop.events import Attack, Event, RandomLoad
+from firmware_sim.plants.interface import Plant
+from synth.arrays import Floats
+from synth.errors import InputError
+from synth.limits import require_positive
+
+Expectation = Literal["quiet", "alarm", "invalid", "any"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A ``[[scenario]]`` table.
+
+    Attributes
+    ----------
+    duration : seconds from the first sample to the last; a recording's own length by default.
+    expect : what follows the `onset`. Before it, every alarm is a false one.
+    within : the most seconds from the onset to the expected alarm or flag.
+    channel : the channel that a bank must name.
+    retrain : the device runs its learner, and must swap its filter before the onset.
+    """
+
+    name: str
+    duration: float | None = None
+    runs: int = 1
+    event: tuple[Event, ...] = ()
+    expect: Expectation | None = None
+    within: float | None = None
+    channel: str | None = None
+    retrain: bool = False
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w.-]{0,99}", self.name):
+            raise InputError(
+                f'the name "{self.name}" becomes a file name: use letters, digits, "_", "-" '
+                'and ".", and start with a letter or a digit.'
+            )
+        require_positive(self, "duration", "runs")
+        if self.within is not None and self.within < 0:
+            raise InputError(f"within must not be negative, as {self.within:g} is.")
+
+    @property
+    def expected(self) -> Expectation:
+        """`expect`; by default an alarm when there is an attack, and else quiet."""
+        return self.expect or ("alarm" if self._attacks else "quiet")
+
+    @property
+    def onset(self) -> float:
+        """The start of the first attack; without one, of the first event but a random load."""
+        events = self._attacks or [e for e in self.event if not isinstance(e, RandomLoad)]
+        return min((event.start for event in events), default=0.0)
+
+    @property
+    def _attacks(self) -> list[Event]:
+        return [event for event in self.event if isinstance(event, Attack)]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """All that decides one run's readings. It can be sent to another process.
+
+    Attributes
+    ----------
+    number : from 1.
+    noise : (signals,) one standard deviation of each sensor's noise.
+    """
+
+    scenario: Scenario
+    number: int
+    seed: int
+    make_plant: Callable[[], Plant]
+    noise: Floats
+    samples: int

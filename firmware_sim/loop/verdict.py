@@ -1,0 +1,136 @@
+"""Whether a run went as its scenario expects, and whether the device computed what Python does."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import SupportsFloat
+
+import numpy as np
+
+from codegen.exact.raw_engine import ALARM, INVALID, Outputs, RawEngine, compare
+from firmware_sim.loop.closed_loop import Transcript
+from firmware_sim.loop.events import sample_at
+from firmware_sim.loop.scenario import Expectation, Run, Scenario
+from synth.arrays import Flags
+from synth.detector.design import Design
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What happened in one run. The field names are the keys of the JSON report.
+
+    Attributes
+    ----------
+    samples : how many the device answered; none in a run that was never started.
+    delay : seconds from the onset to the first alarm, or to the expected flag; None without one.
+    false_alarms : alarms that rose before the onset, or at all where none is expected.
+    channel : the last channel that the device named after the onset.
+    swaps : the times, in seconds, at which the learner swapped the filter.
+    latency_median, latency_max : seconds from sending a sample to having its outputs.
+    late_samples : paced samples that the host sent more than a period late.
+    failures : each way in which the run differed from what is expected.
+    error : what cut the run short.
+    """
+
+    scenario: str
+    run: int
+    expected: Expectation
+    samples: int = 0
+    delay: float | None = None
+    false_alarms: int = 0
+    channel: str | None = None
+    swaps: tuple[float, ...] = ()
+    differing_bits: int = 0
+    latency_median: float | None = None
+    latency_max: float | None = None
+    missed_deadlines: int = 0
+    late_samples: int = 0
+    failures: tuple[str, ...] = ()
+    error: str | None = None
+
+    @classmethod
+    def not_started(cls, run: Run) -> RunResult:
+        """Return the result of a run with no sample."""
+        return cls(run.scenario.name, run.number, run.scenario.expected)
+
+    @property
+    def outcome(self) -> str:
+        """``"pass"``, ``"fail"``, ``"error"`` or ``"not run"``."""
+        if self.error or self.failures:
+            return "error" if self.error else "fail"
+        return "pass" if self.samples else "not run"
+
+
+def judge(transcript: Transcript, model: RawEngine) -> RunResult:
+    """Compare a transcript with a freshly reset model of the device, and with its scenario."""
+    result = replace(RunResult.not_started(transcript.run), error=transcript.error or None)
+    if not transcript.samples:
+        return result
+    outputs, samples = transcript.outputs(), transcript.samples
+    expected = model.step(np.array([sample.inputs for sample in samples]))
+    difference = compare(expected.arrays(), outputs.arrays(), f"run {result.run}")
+    latencies = [sample.latency for sample in samples]
+    result = replace(
+        _detection(result, transcript, outputs, model.program.design),
+        samples=len(samples),
+        differing_bits=difference.bits,
+        latency_median=float(np.median(latencies)),
+        latency_max=max(latencies),
+        missed_deadlines=sum(sample.missed for sample in samples),
+        late_samples=sum(sample.behind for sample in samples),
+    )
+    failures = list(_faults(result, difference.first))
+    if not transcript.error:
+        failures += _unmet(result, transcript.run.scenario)
+    return replace(result, failures=tuple(failures))
+
+
+def _detection(
+    result: RunResult, transcript: Transcript, outputs: Outputs, design: Design
+) -> RunResult:
+    step = transcript.sample_time
+    onset = sample_at(transcript.run.scenario.onset, step)
+    alarm: Flags = outputs.status & ALARM != 0
+    rises = np.diff(alarm, prepend=False) & alarm
+    awaited = outputs.status & INVALID != 0 if result.expected == "invalid" else alarm
+    hits = np.flatnonzero(awaited[onset:])
+    named = [index for index in outputs.channel[onset:] if 0 <= index < len(design.channels)]
+    swaps = np.diff([sample.answer.swaps for sample in transcript.samples], prepend=0)
+    return replace(
+        result,
+        delay=_seconds(hits[0], step) if len(hits) and result.expected != "quiet" else None,
+        false_alarms=int(rises[: None if result.expected == "quiet" else onset].sum()),
+        channel=design.channels[named[-1]].name if named else None,
+        swaps=tuple(_seconds(index, step) for index in np.flatnonzero(swaps)),
+    )
+
+
+def _seconds(samples: SupportsFloat, sample_time: float) -> float:
+    return round(float(samples) * sample_time, 12)
+
+
+def _faults(result: RunResult, first_difference: str) -> Iterator[str]:
+    """What is wrong in any scenario, even one that was cut short."""
+    if result.differing_bits:
+        yield f"{result.differing_bits} bits differ from the Python model ({first_difference})"
+    if result.false_alarms:
+        yield f"false alarms: {result.false_alarms}"
+    if result.missed_deadlines:
+        yield f"{result.missed_deadlines} of {result.samples} answers missed their deadline"
+
+
+def _unmet(result: RunResult, scenario: Scenario) -> Iterator[str]:
+    awaited = {"alarm": "alarm", "invalid": "flag for an invalid reading"}.get(result.expected)
+    if awaited and result.delay is None:
+        yield f"no {awaited} from {scenario.onset:g} s on"
+    elif (
+        awaited and result.delay and scenario.within is not None and result.delay > scenario.within
+    ):
+        yield f"the {awaited} came after {result.delay:g} s, not within {scenario.within:g} s"
+    if scenario.channel is not None and result.channel != scenario.channel:
+        named = "no channel" if result.channel is None else f'"{result.channel}"'
+        yield f'the device named {named}, not "{scenario.channel}"'
+    before = scenario.onset if awaited else float("inf")
+    if scenario.retrain and not any(time < before for time in result.swaps):
+        yield "the learner did not swap the filter" + (f" before {before:g} s" if awaited else "")

@@ -1,0 +1,1 @@
+"""Compiling C, and calling it on the host or in an emulator."""

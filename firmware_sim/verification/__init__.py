@@ -1,0 +1,1 @@
+"""A build's detector, compiled as it is on disk: compared with Python, and measured."""

@@ -1,0 +1,131 @@
+"""From a spec to its analysis, or to a design."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from residgen.files.spool import Spool
+from residgen.project.record import Input, Record
+from residgen.project.spec import Spec, as_spec, located
+from residgen.traces import Source, read_blocks
+from synth.errors import NoFilterError, quoted
+from synth.filters.detectability import Analysis, analyze_model
+from synth.problem import Problem
+from synth.synthesis import synthesize
+from synth.training.ranges import Ranges
+
+log = logging.getLogger(__name__)
+
+
+def analyze(spec: Spec | str | os.PathLike[str]) -> Analysis:
+    """Find what a spec's model can detect and isolate. No trace is read.
+
+    Parameters
+    ----------
+    spec : a `Spec`, or the path of a spec file. It needs only the model.
+    """
+    spec = as_spec(spec)
+    with located(spec.label):
+        degree = None if spec.filter.degree == "auto" else spec.filter.degree
+        return analyze_model(spec.model, spec.attack, degree)
+
+
+def design(spec: Spec | str | os.PathLike[str]) -> Record:
+    """Synthesise a spec's detector, and write nothing.
+
+    Parameters
+    ----------
+    spec : a `Spec`, or the path of a spec file.
+
+    Raises
+    ------
+    InputError
+        When the spec or a trace is wrong.
+    NoFilterError
+        When no filter sees the whole attack set.
+    """
+    record = design_quietly(as_spec(spec))
+    for warning in record.evidence.warnings:
+        log.warning("%s", warning)
+    return record
+
+
+def design_quietly(spec: Spec) -> Record:
+    """Like `design`, but leave the design's warnings in its evidence."""
+    with located(spec.label):
+        settings = spec.filter, spec.alarm, spec.isolation, spec.retrain
+        problem = Problem(spec.name, spec.model, spec.signals, spec.attack, *settings)
+        sources = {
+            "train": spec.traces.sources("train"),
+            "calibrate": spec.traces.sources("calibrate"),
+        }
+    inputs = [
+        _input(spec, role, path) for role, path in zip(("spec", "model"), spec.files, strict=False)
+    ]
+    ranges = Ranges(spec.signals)
+    # One thread: the matrices are small, and sums split among threads would change the last bits.
+    with Spool() as train, Spool() as calibrate, threadpool_limits(1):
+        for role, spool in (("train", train), ("calibrate", calibrate)):
+            inputs += [_read(spec, role, source, ranges, spool) for source in sources[role]]
+        signals = ranges.completed(spec.model, spec.attack, spec.filter.window)
+        recordings = (
+            train if sources["train"] else None,
+            calibrate if sources["calibrate"] else None,
+        )
+        try:
+            with located(spec.label):
+                found, evidence = synthesize(replace(problem, signals=signals), *recordings)
+        except NoFilterError as error:
+            raise NoFilterError(f"{spec.label} {error}") from None
+    warnings = (*_input_warnings(spec, inputs, found.signal_names), *evidence.warnings)
+    evidence = replace(evidence, warnings=warnings)
+    return Record(found, evidence, spec.codegen, spec.traces.options, spec.model, tuple(inputs))
+
+
+def _read(spec: Spec, role: str, source: Source, ranges: Ranges, spool: Spool) -> Input:
+    blocks = read_blocks(source, spec.model.signals, spec.model.sample_time, spec.traces.options)
+    on_disk = isinstance(source, Path)
+    samples, digest = spool.add(
+        ranges.checked(blocks, str(source) if on_disk else f"the {role} data")
+    )
+    origin = (
+        _input(spec, role, source)
+        if isinstance(source, Path)
+        else Input(role, "data in memory", "")
+    )
+    return replace(origin, samples=samples, readings_sha256=digest)
+
+
+def _input(spec: Spec, role: str, path: Path) -> Input:
+    """Describe a file by its place beside the spec, so that a build can be repeated anywhere."""
+    folder = spec.traces.folder.absolute()
+    inside = path.absolute().is_relative_to(folder)
+    name = path.absolute().relative_to(folder).as_posix() if inside else path.name
+    with path.open("rb") as file:
+        return Input(role, name, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def _input_warnings(spec: Spec, inputs: list[Input], used: tuple[str, ...]) -> list[str]:
+    warnings = []
+    if unscaled := [s.name for s in spec.signals if math.isinf(s.full_scale) and s.name in used]:
+        more = " and more" if len(unscaled) > 5 else ""
+        warnings.append(
+            f"no full_scale is given for {quoted(unscaled[:5])}{more}, so it is taken from the "
+            "recordings. State each sensor's range in [signals]."
+        )
+    trained = {one.readings_sha256 for one in inputs if one.role == "train"}
+    if both := [
+        one.name for one in inputs if one.role == "calibrate" and one.readings_sha256 in trained
+    ]:
+        warnings.append(
+            f"{quoted(both)} serves both training and calibration, so the threshold is too low "
+            "and the margin too high. Keep them apart."
+        )
+    return warnings

@@ -1,0 +1,78 @@
+"""A build's detector as an FMU, for simulators."""
+
+from __future__ import annotations
+
+import logging
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from codegen.c.c_files import detector_files
+from codegen.fmu.fmu_files import fmu_files
+from codegen.options import first_built
+from codegen.program import Program
+from firmware_sim.toolchain.compilers import present
+from firmware_sim.toolchain.fmu_binaries import platforms
+from residgen.project.build_folder import Build, built_program, load_build
+from synth.errors import InputError, MissingToolError
+
+log = logging.getLogger(__name__)
+
+
+def export_fmu(
+    build: Build | str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+) -> Path:
+    """Write a build's detector as an FMI 2 co-simulation FMU, and return the file's path.
+
+    The FMU holds the build's C as it is on disk. It also has a binary for this machine when there
+    is a C compiler, and one for 64-bit Windows when the package ``ziglang`` is installed.
+
+    Parameters
+    ----------
+    build : a `Build` or its folder.
+    output : a file that ends in ``.fmu``; by default ``<name>_<format>.fmu`` in the current folder.
+    format : "f64", "f32", "q31" or "q15"; by default the first of these that the build has.
+    """
+    build = load_build(build)
+    program = built_program(build, format or first_built(build.options, "f64", "f32", "q31"))
+    path = Path(f"{program.prefix}.fmu" if output is None else output)
+    if path.suffix.lower() != ".fmu" or path.is_dir():
+        raise InputError(f'{path}: name a file that ends in ".fmu", as importers expect.')
+    files = fmu_files(program, _sources_on_disk(build.folder, program))
+    binaries: dict[str, bytes] = {}
+    for platform in platforms():
+        log.info("Compiling for %s ...", platform.name)
+        try:
+            binaries |= platform.binary(program.prefix, files)
+        except MissingToolError as error:
+            log.warning("the FMU has no binary for %s: %s", platform.name, error)
+    _write_archive(path, files | binaries)
+    return path
+
+
+def _sources_on_disk(folder: Path, program: Program) -> dict[str, bytes]:
+    sources = {}
+    for name, generated in detector_files(program).items():
+        (path,) = present([folder / name])
+        sources[path.name] = path.read_bytes()
+        if sources[path.name].splitlines() != generated.encode().splitlines():
+            log.warning("%s is not as generated; `residgen verify` tells if that matters.", path)
+    return sources
+
+
+def _write_archive(path: Path, files: Mapping[str, bytes]) -> None:
+    """Write all or nothing, with no trace of the time or the system."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".residgen-", dir=path.parent) as staging:
+        draft = Path(staging, path.name)
+        with zipfile.ZipFile(draft, "w") as archive:
+            for name, content in files.items():
+                entry = zipfile.ZipInfo(name)
+                entry.create_system, entry.external_attr = 3, 0o100644 << 16  # a plain Unix file
+                archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+        draft.replace(path)

@@ -1,0 +1,98 @@
+"""Replaying traces through a build's compiled learner."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from codegen.learner.factor import real_factor
+from codegen.learner.learner_events import Event
+from codegen.learner.learning_engine import LearningEngine
+from codegen.learner.plan import learning_problem, make_plan
+from codegen.learner.saving import SavedState
+from codegen.options import first_built
+from firmware_sim.learner.compiled_learner import compiled_learner
+from residgen.actions.building import with_design, write_build
+from residgen.actions.running import build_blocks
+from residgen.presenting.retraining_summary import Retraining
+from residgen.presenting.wording import counted
+from residgen.project.build_folder import Build, BuildOrFolder, built_program, load_build
+from residgen.project.spec import located
+from residgen.traces import Source
+from synth.detector.design import Design
+
+log = logging.getLogger(__name__)
+
+
+def retrain(
+    build: BuildOrFolder,
+    traces: Source | list[Source],
+    folder: str | os.PathLike[str],
+    engine: str | None = None,
+) -> Retraining:
+    """Replay traces through the compiled on-device learner, and build the filter it ends with.
+
+    The detector is reset for each run, and learning goes on across runs and traces.
+
+    Parameters
+    ----------
+    build : a `Build` or its folder, made with ``[retrain] enabled = true``.
+    traces : one trace or a list of them, in order.
+    folder : where the new build goes.
+    engine : the number format to run; by default "f32", or else the build's first.
+    """
+    build = load_build(build)
+    learner, alarms = _learner(build, engine), 0
+    for trace in traces if isinstance(traces, list | tuple) else [traces]:
+        for block in build_blocks(build, trace):
+            if block.starts_run:
+                learner.reset()
+            alarms += int(learner.process(block.values).alarm.sum())
+    record, report = build.record, learner.report()
+    if report.retrained:
+        note = f"Retrained by the on-device learner on {counted(report.learnt, 'sample')}."
+        record = with_design(record, _learnt_design(build.design, learner), note)
+    else:
+        log.warning("the filter is unchanged: %s", _why_unchanged(learner))
+    built = write_build(record, folder)
+    return Retraining(built, tuple(learner.log), report, learner.samples, alarms)
+
+
+def _learner(build: Build, engine: str | None) -> LearningEngine:
+    with located(f"{build.folder}:"):
+        learning_problem(build.design)
+    program = built_program(build, engine or first_built(build.options, "f32"))
+    return compiled_learner(build.folder, program)
+
+
+def _why_unchanged(learner: LearningEngine) -> str:
+    if any(entry.event is not Event.SHADOWING for entry in learner.log):
+        return "no candidate was swapped in."
+    schedule = make_plan(learner.program.design).schedule
+    return (
+        f"a verdict takes about {schedule.interval + schedule.warm_up + schedule.shadow:,} learnt "
+        f"samples, and the traces gave {learner.report().learnt:,}. Each reset or alarm costs "
+        f"{schedule.settle + schedule.guard:,}. Give longer runs without alarms, or lower "
+        "[retrain] interval and shadow."
+    )
+
+
+def _learnt_design(design: Design, learner: LearningEngine) -> Design:
+    """Return the design with the learner's active filter, commissioned on what it has learnt."""
+    problem, plan, old = learning_problem(design), make_plan(design), design.residuals[0]
+    state = SavedState.unpack(learner.save(), plan)
+    z, growth = state.z.astype(np.float64) * old.threshold, float(state.threshold)
+    response = problem.step_response @ z
+    residual = replace(
+        old,
+        taps=problem.basis @ z,
+        threshold=growth * old.threshold,
+        release=growth * old.release,
+        weakest=float(np.linalg.norm(response @ problem.attack.weakest(response))),
+    )
+    factor = real_factor(state.triangle) / np.sqrt(plan.weight(state.learnt))
+    learning = problem.recommissioned(factor, z)
+    return replace(design, residuals=(residual, *design.residuals[1:]), learning=learning)

@@ -1,0 +1,42 @@
+"""Verification of a build's files, the learner's included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from codegen.program import Program, lower_all
+from firmware_sim.learner.learner_check import verify_learner
+from firmware_sim.verification.detector_check import Verification, verify_detector
+from residgen.actions.running import build_blocks
+from residgen.project.build_folder import BuildOrFolder, load_build
+from residgen.traces import Source
+from synth.arrays import Floats
+from synth.training.recording import by_run, joined
+
+
+def verify(
+    build: BuildOrFolder, target: str = "host", traces: Iterable[Source] = ()
+) -> Verification:
+    """Compile a build's files as they are on disk, and compare every output bit with Python.
+
+    Parameters
+    ----------
+    build : a `Build` or its folder.
+    target : "host", or "cortex-m4" or "cortex-m0" in an emulator.
+    traces : compared on too, besides the stored excerpt and the built-in hard inputs.
+    """
+    build = load_build(build)
+    runs = [joined(one).values for trace in traces for one in by_run(build_blocks(build, trace))]
+    return verify_folder(build.folder, lower_all(build.design, build.options), target, runs)
+
+
+def verify_folder(
+    folder: Path, programs: Sequence[Program], target: str, runs: Iterable[Floats] = ()
+) -> Verification:
+    """Compare the C in ``folder`` with the exact models of ``programs``."""
+    result = verify_detector(folder, programs, target, runs)
+    if programs[0].design.learning is None:
+        return result
+    return replace(result, checks=result.checks + verify_learner(folder, programs, target))

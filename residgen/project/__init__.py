@@ -1,0 +1,1 @@
+"""What a user keeps: the spec, ``design.json`` and the build folder."""

@@ -1,0 +1,226 @@
+"""The spec: one TOML file, or the same thing built in Python."""
+
+from __future__ import annotations
+
+import glob
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from codegen.options import CodeOptions
+from residgen.files import schema
+from residgen.files.toml_json import read_toml
+from residgen.project.model_table import ModelTable, spec_path
+from residgen.traces import Source, TraceOptions
+from synth.detector.design import Signal
+from synth.detector.learning_problem import LearningSettings
+from synth.errors import InputError, closest
+from synth.limits import check_positive, check_range
+from synth.model.attack import AttackSet
+from synth.model.plant import Model
+from synth.names import by_name
+from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
+
+_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
+_LONGEST_NAME = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """The attack-free recordings.
+
+    Attributes
+    ----------
+    train, calibrate : each a list of paths, globs, DataFrames, mappings of columns or arrays.
+        Without ``calibrate``, a quarter of ``train`` is held out for the threshold.
+    options : how to read them.
+    folder : what relative paths start from.
+    """
+
+    train: Sequence[Source] = ()
+    calibrate: Sequence[Source] = ()
+    options: TraceOptions = field(default_factory=TraceOptions)
+    folder: Path = Path()
+
+    def sources(self, role: Literal["train", "calibrate"]) -> list[Source]:
+        """Return one role's sources, with each glob replaced by its files in sorted order."""
+        listed = getattr(self, role)
+        found: list[Source] = []
+        for source in listed if isinstance(listed, list | tuple) else [listed]:
+            if isinstance(source, str | os.PathLike):
+                taken = [one for one in found if isinstance(one, Path)]
+                found += [path for path in self._files(str(source), role) if path not in taken]
+            else:
+                found.append(source)
+        return found
+
+    def _files(self, written: str, role: str) -> list[Path]:
+        if (path := spec_path(self.folder, written)).is_file():
+            return [path]
+        matches = glob.glob(written.replace("\\", "/"), root_dir=self.folder, recursive=True)  # noqa: PTH207
+        files = [path for match in sorted(matches) if (path := self.folder / match).is_file()]
+        if not files:
+            beside = [one.name for one in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(
+                f'[traces] {role}: no file matches "{written}"{closest(path.name, beside)}. '
+                "Paths are relative to the spec."
+            )
+        return files
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """All that `build` needs. The fields mirror the tables of a spec file.
+
+    Attributes
+    ----------
+    name : the start of every generated file name and identifier.
+    signals : ranges, noise and operating points. A signal that is left out has no declared noise,
+        and like one whose ``full_scale`` is infinite, gets its range from the recordings.
+    files : the spec and model files that were read, for messages and for the report.
+    """
+
+    model: Model
+    attack: AttackSet | None = None
+    traces: Traces = field(default_factory=Traces)
+    name: str = "detector"
+    signals: tuple[Signal, ...] = ()
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    alarm: AlarmSettings = field(default_factory=AlarmSettings)
+    isolation: IsolationSettings | None = None
+    retrain: LearningSettings = field(default_factory=LearningSettings)
+    codegen: CodeOptions = field(default_factory=CodeOptions)
+    files: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        names, given = self.model.signals, {signal.name: signal for signal in self.signals}
+        for place, keys in (("signals", given), ("traces.columns", self.traces.options.columns)):
+            for key in keys:
+                if key not in names:
+                    raise InputError(
+                        f'[{place}] the model has no signal "{key}"{closest(key, names)}.'
+                    )
+        signals = tuple(given.get(name) or Signal(name, math.inf) for name in names)
+        object.__setattr__(self, "signals", signals)
+        for signal in signals:
+            with located("[signals]"):
+                if signal.full_scale != math.inf:
+                    check_positive(f'full_scale of "{signal.name}"', signal.full_scale)
+                check_range(f'noise of "{signal.name}"', signal.noise, 0, signal.full_scale)
+        if self.attack is not None:
+            with located("[attack]"):
+                self.attack.check(len(self.model.faults))
+        if not self.codegen.formats:
+            raise InputError("[codegen] formats is empty.")
+
+    @property
+    def label(self) -> str:
+        """What stands before an error that is this spec's fault."""
+        return f"{self.files[0]}:" if self.files else "the spec:"
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that cannot start a file name and an identifier in both C and ST."""
+    if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
+        raise InputError(
+            f'name "{name}" starts every C identifier, so it takes a letter and then letters, '
+            f"digits and single underscores, at most {_LONGEST_NAME} in all."
+        )
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put ``place`` in front of the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
+
+
+@dataclass(frozen=True)
+class _SignalsTable:
+    """Each key takes one value for all signals, or a table by name or glob."""
+
+    full_scale: float | dict[str, float] = math.inf
+    noise: float | dict[str, float] = 0.0
+    operating_point: float | Literal["first"] | dict[str, float | Literal["first"]] = 0.0
+    unit: str | dict[str, str] = ""
+
+    def signals(self, names: Sequence[str]) -> tuple[Signal, ...]:
+        columns: dict[str, dict[str, Any]] = {}
+        for key in fields(self):
+            value = getattr(self, key.name)
+            with located(f"[signals] {key.name}:"):
+                found = by_name(value if isinstance(value, dict) else {"*": value}, names)
+            columns[key.name] = dict.fromkeys(names, key.default) | found
+        return tuple(Signal(name, **{key: columns[key][name] for key in columns}) for name in names)
+
+
+@dataclass(frozen=True)
+class _TracesTable(TraceOptions):
+    train: str | tuple[str, ...] = ()
+    calibrate: str | tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    model: ModelTable
+    name: str = "detector"
+    signals: _SignalsTable = field(default_factory=_SignalsTable)
+    attack: AttackSet | None = None
+    traces: _TracesTable = field(default_factory=_TracesTable)
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    alarm: AlarmSettings = field(default_factory=AlarmSettings)
+    isolation: IsolationSettings | None = None
+    retrain: LearningSettings = field(default_factory=LearningSettings)
+    codegen: CodeOptions = field(default_factory=CodeOptions)
+
+
+def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
+    """Read and check a spec file, with its model. Traces are not opened yet.
+
+    Parameters
+    ----------
+    changes : keys that replace the file's, by table, such as ``{"filter": {"degree": 2}}``.
+
+    Raises
+    ------
+    InputError
+        With the file, the key and the cause.
+    """
+    path = Path(path)
+    written = read_toml(path)
+    for key, change in (changes or {}).items():
+        both = isinstance(change, Mapping) and isinstance(written.get(key), Mapping)
+        written[key] = {**written[key], **change} if both else change
+    tables = schema.load(_File, written, str(path))
+    options = TraceOptions(
+        **{key.name: getattr(tables.traces, key.name) for key in fields(TraceOptions)}
+    )
+    with located(f"{path}:"):
+        with located("[model]"):
+            model = tables.model.model(path.parent)
+        return Spec(
+            model=model,
+            attack=tables.attack,
+            traces=Traces(tables.traces.train, tables.traces.calibrate, options, path.parent),
+            name=tables.name,
+            signals=tables.signals.signals(model.signals),
+            filter=tables.filter,
+            alarm=tables.alarm,
+            isolation=tables.isolation,
+            retrain=tables.retrain,
+            codegen=tables.codegen,
+            files=tuple(one for one in (path, tables.model.path(path.parent)) if one),
+        )
+
+
+def as_spec(spec: Spec | str | os.PathLike[str]) -> Spec:
+    """Return a spec, reading it first when it is a path."""
+    return spec if isinstance(spec, Spec) else load_spec(spec)

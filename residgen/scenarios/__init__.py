@@ -1,1 +1,0 @@
-"""Scenario files: a plant, and what happens to it."""

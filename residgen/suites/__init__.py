@@ -1,0 +1,1 @@
+"""Scenario files, read and checked against their plant."""

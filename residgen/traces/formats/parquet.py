@@ -1,0 +1,55 @@
+"""Parquet files, streamed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from firmware_sim.extras import require
+from residgen.files.guards import reading
+from residgen.traces.formats.memory import array_chunk, kind_of_array
+from residgen.traces.tables import headings
+from residgen.traces.tables.layout import HEAD_ROWS
+from residgen.traces.tables.table import Chunk, Table, chunk_rows
+from residgen.traces.tables.trace_options import TraceOptions
+
+
+def open_parquet(path: Path, options: TraceOptions) -> Table:
+    """Open a Parquet file."""
+    parquet = require("pyarrow.parquet", "formats", "Reading Parquet")
+
+    def batches(rows: int, names: list[str] | None) -> Iterator[Any]:
+        with (
+            reading(path, "Parquet"),
+            path.open("rb") as stream,
+            parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False) as file,
+        ):
+            yield from file.iter_batches(rows, columns=names, use_threads=False)
+
+    def read(numeric: Sequence[int], raw: Sequence[int]) -> Iterator[Chunk]:
+        wanted, start = {index: names[index] for index in sorted({*numeric, *raw})}, 0
+        for batch in batches(chunk_rows(len(wanted)), list(wanted.values())):
+            with reading(path, "Parquet"):
+                arrays = {index: _array(batch.column(name)) for index, name in wanted.items()}
+            yield array_chunk(arrays, start, numeric, raw, options)
+            start += len(batch)
+
+    head = next(batches(HEAD_ROWS, None), None)
+    names, columns = ([], []) if head is None else (head.schema.names, head.columns)
+    found = [
+        # pandas stores an index without a name under this one.
+        replace(
+            headings.heading("" if name.startswith("__index_level_") else name),
+            kind=kind_of_array(_array(column), options),
+        )
+        for name, column in zip(names, columns, strict=True)
+    ]
+    return Table(str(path), "Parquet", headings.distinct(found), read)
+
+
+def _array(column: Any) -> NDArray[Any]:
+    return column.to_numpy(zero_copy_only=False)

@@ -1,0 +1,1 @@
+"""From any table to samples: select, convert, split at gaps, resample."""

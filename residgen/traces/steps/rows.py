@@ -1,0 +1,178 @@
+"""The rows of a table in seconds and engineering units, run by run, before any resampling."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from residgen.files.csv_output import unguarded
+from residgen.files.decoding import as_western
+from residgen.traces.formats.opening import Source, open_table
+from residgen.traces.steps.clock import Clock
+from residgen.traces.steps.selection import Selection, select, select_all
+from residgen.traces.tables.cells import missing_numbers
+from residgen.traces.tables.table import CellError, Chunk, Table
+from residgen.traces.tables.trace_options import TraceOptions
+from synth.arrays import Flags, Floats, Integers
+from synth.errors import InputError
+
+PIECE_ROWS = 4096
+ONLY_RUN = "1"
+
+_WHOLE_FLOAT = re.compile(r"-?\d+[.,]0+|-?\d([.,]\d+)?[eE]\+\d\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Consecutive rows with one run label.
+
+    Attributes
+    ----------
+    places : (rows,) their numbers in the file.
+    time : (rows,) seconds.
+    values : (rows, signals). Here and in ``time``, NaN is a missing value.
+    """
+
+    run: str
+    places: Integers
+    time: Floats
+    values: Floats
+
+    @cached_property
+    def cells(self) -> Floats:
+        """(rows, 1 + signals) the time and the values."""
+        return np.column_stack([self.time, self.values])
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Rows:
+        return Rows(self.run, self.places[rows], self.time[rows], self.values[rows])
+
+    def __add__(self, later: Rows) -> Rows:
+        return Rows(
+            self.run,
+            np.concatenate([self.places, later.places]),
+            np.concatenate([self.time, later.time]),
+            np.concatenate([self.values, later.values]),
+        )
+
+
+@dataclass
+class RowReader:
+    """Iterates over a table's rows, in pieces whose ends do not depend on the format.
+
+    Attributes
+    ----------
+    untimed_step : the seconds between rows if there is no time column.
+    clock : that of the latest pass, if there is a time column.
+    """
+
+    table: Table
+    selection: Selection
+    options: TraceOptions
+    untimed_step: float
+    clock: Clock | None = None
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The names of the columns that are not read."""
+        used = {*self.selection.signals, *self.selection.frame}
+        unused = (one for index, one in enumerate(self.table.headings) if index not in used)
+        return tuple(one.name for one in unused if not one.is_margin)
+
+    def __iter__(self) -> Iterator[Rows]:
+        if (time := self.selection.time) is not None:
+            self.clock = Clock(self.table.headings[time], time, self.selection.date, self.options)
+        done, run = 0, None
+        try:
+            for rows in _in_pieces(self._labelled()):
+                done, run = (done if rows.run == run else 0), rows.run
+                if self.clock is None:
+                    counts = np.arange(done, done + len(rows), dtype=float)
+                    rows = replace(rows, time=counts * self.untimed_step)
+                done += len(rows)
+                yield rows
+        except CellError as error:
+            cell = self.table.spot(error.row, error.column)
+            raise InputError(f"{self.table.source}, {cell}: {error}") from None
+        if run is None:
+            raise InputError(f"{self.table.source}: there are no rows of data.")
+
+    def first_cell(self, rows: Rows, flags: Flags) -> str:
+        """Name the first of `Rows.cells` that is flagged."""
+        row, at = np.argwhere(flags)[0]
+        return self.table.spot(rows.places[row], (self.selection.time, *self.selection.signals)[at])
+
+    def _labelled(self) -> Iterator[Rows]:
+        chosen = self.selection
+        for chunk in self.table.read(chosen.signals, chosen.frame):
+            if not len(chunk.places):
+                continue
+            time = self.clock.seconds(chunk) if self.clock else np.zeros(len(chunk.places))
+            rows = Rows(ONLY_RUN, chunk.places, time, self._converted(chunk.values))
+            yield from [rows] if chosen.run is None else _by_label(rows, chunk, chosen.run)
+
+    def _converted(self, values: Floats) -> Floats:
+        if markers := missing_numbers(self.options):
+            values[np.isin(values, markers)] = np.nan
+        for at, column in enumerate(self.selection.conversions):
+            if column.converts:
+                with np.errstate(over="ignore"):
+                    values[:, at] = values[:, at] * column.scale + column.offset
+        return values
+
+
+def open_rows(
+    source: Source, signals: Sequence[str] | None, sample_time: float | None, options: TraceOptions
+) -> RowReader:
+    """Open a trace for these signals or, without any, for all its columns of numbers."""
+    if sample_time is not None and not 0 < sample_time < np.inf:
+        raise InputError(f"the sample time must be a positive number, not {sample_time}.")
+    table, options = open_table(source, signals, options)
+    chosen = select_all(table, options) if signals is None else select(table, signals, options)
+    return RowReader(table, chosen, options, sample_time or 1.0)
+
+
+def _by_label(rows: Rows, chunk: Chunk, column: int) -> Iterator[Rows]:
+    cells = chunk.raw[column]
+    changes = np.flatnonzero(cells[1:] != cells[:-1]) + 1
+    for start, stop in pairwise([0, *changes, len(cells)]):
+        label = _label(cells[start])
+        if not label:
+            raise CellError(
+                'the run label is missing. Fill it in, or set run_column = "" in [traces].',
+                int(chunk.places[start]),
+                column,
+            )
+        yield replace(rows[start:stop], run=label)
+
+
+def _label(cell: object) -> str:
+    """Return a label as written, except that a whole number stored as a float loses its ".0"."""
+    if isinstance(cell, float) and np.isnan(cell):
+        return ""
+    text = unguarded(as_western(str(cell).strip()))
+    number = float(text.replace(",", ".")) if _WHOLE_FLOAT.fullmatch(text) else np.nan
+    return str(int(number)) if number.is_integer() else text
+
+
+def _in_pieces(parts: Iterable[Rows]) -> Iterator[Rows]:
+    held: Rows | None = None
+    for rows in parts:
+        if held and held.run != rows.run:
+            yield held
+            held = None
+        held = held + rows if held else rows
+        while len(held) >= PIECE_ROWS:
+            yield held[:PIECE_ROWS]
+            held = held[PIECE_ROWS:]
+    if held:
+        yield held

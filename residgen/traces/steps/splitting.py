@@ -1,0 +1,150 @@
+"""Runs cut into unbroken stretches, at gaps and missing values."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from residgen.traces.steps.rows import RowReader, Rows
+from residgen.traces.tables.trace_options import TraceOptions
+from synth.arrays import Flags, Floats
+from synth.errors import InputError
+
+log = logging.getLogger(__name__)
+
+#: In sample times: a longer step between rows is a gap, and a longer usual step is too slow.
+GAP = 1.5
+TOO_SLOW = 1.05
+
+_TOLD_IN_FULL = 3
+_ENOUGH_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Rows in order of time, none incomplete, with no gap between them.
+
+    Attributes
+    ----------
+    starts_run : these are the first usable rows of a recorded run.
+    after_split : a gap or a missing value lies between these rows and the run's earlier ones.
+    is_dense : the run has well over one row for each sample.
+    """
+
+    rows: Rows
+    starts_run: bool
+    after_split: bool
+    is_dense: bool
+
+
+def longest_step(sample_time: float, options: TraceOptions) -> float:
+    """Return the longest step between rows that is no gap, with room for rounding."""
+    return (options.max_gap or GAP * sample_time) * (1 + 1e-9)
+
+
+def usual_step(steps: Floats) -> float:
+    """Return the lower median of the steps that go forward, or NaN if there is none."""
+    forward = np.sort(steps[steps > 0])
+    return float(forward[(len(forward) - 1) // 2]) if len(forward) else np.nan
+
+
+class Splitter:
+    """Iterates over the stretches of a trace and warns of each split, the first few in full."""
+
+    def __init__(self, reader: RowReader, sample_time: float) -> None:
+        self._reader, self._period = reader, sample_time
+        self._source, self._options = reader.table.source, reader.options
+        self._splits: Counter[str] = Counter()
+        self._told_of_repeats = False
+
+    def __iter__(self) -> Iterator[Stretch]:
+        labels: set[str] = set()
+        for label, pieces in groupby(self._reader, lambda rows: rows.run):
+            if label in labels:
+                self._warn("a label that returns", f'{self._source}: run "{label}" comes again')
+            labels.add(label)
+            yield from self._split_run(pieces)
+        if self._splits.total() > _TOLD_IN_FULL:
+            counts = ", ".join(f"{count} at {cause}" for cause, count in self._splits.items())
+            log.warning("%s: splits in all: %s.", self._source, counts)
+
+    def _split_run(self, pieces: Iterator[Rows]) -> Iterator[Stretch]:
+        latest, was_complete, started, is_dense = np.nan, True, False, False
+        for number, rows in enumerate(pieces):
+            complete = self._complete(rows)
+            time = np.where(np.isfinite(rows.time), rows.time, np.nan)
+            so_far = np.fmax.accumulate(np.append(latest, time))
+            steps = time - so_far[:-1]
+            self._check_order(rows, steps)
+            self._check_rate(rows, steps, enough=_ENOUGH_STEPS if number else 1)
+            if not number:
+                is_dense = usual_step(steps) < self._period / GAP
+                self._check_repeats(rows, steps)
+            follows = np.append(was_complete, complete[:-1])
+            gaps = complete & follows & (steps > longest_step(self._period, self._options))
+            edges = np.flatnonzero((complete != follows) | gaps)
+            for start, stop in pairwise(sorted({0, *edges.tolist(), len(rows)})):
+                if gaps[start]:
+                    gap = f"a gap of {steps[start]:.6g} s ends at {time[start]:.10g} s"
+                    self._warn("gaps", f"{self._place(rows, start)}: {gap}")
+                if complete[start]:
+                    after_split = started and bool(gaps[start] or not follows[start])
+                    yield Stretch(rows[start:stop], not started, after_split, is_dense)
+                    started = True
+                elif follows[start]:
+                    row = rows[start : start + 1]
+                    cell = self._reader.first_cell(row, ~np.isfinite(row.cells))
+                    self._warn("missing values", f"{self._source}, {cell}: the value is missing")
+            latest, was_complete = so_far[-1], complete[-1]
+
+    def _complete(self, rows: Rows) -> Flags:
+        """Flag the rows that have a time and every value."""
+        if self._options.non_finite == "error" and (infinite := np.isinf(rows.cells)).any():
+            raise InputError(
+                f"{self._source}, {self._reader.first_cell(rows, infinite)}: the value is NaN or "
+                "infinite, as when a simulation diverges. Correct it or, to split the run there, "
+                'set non_finite = "missing" in [traces].'
+            )
+        return np.asarray(np.isfinite(rows.cells).all(axis=1))
+
+    def _check_order(self, rows: Rows, steps: Floats) -> None:
+        if (steps < 0).any():
+            row = int(np.argmax(steps < 0))
+            raise InputError(
+                f"{self._place(rows, row)}: the time goes back by {-steps[row]:.6g} s. Sort the "
+                'rows by time, tell runs apart by a column "run", or export dates in UTC.'
+            )
+
+    def _check_repeats(self, rows: Rows, steps: Floats) -> None:
+        """Events repeat a few stamps. Many repeats mean coarse stamps, or a row for each tag."""
+        if not self._told_of_repeats and (steps == 0).sum() > max(10, len(steps) / 3):
+            self._told_of_repeats = True
+            log.warning(
+                "%s: many rows have the stamp of the row before, and only the last of each counts. "
+                "Export stamps with more digits, and one column for each signal.",
+                self._place(rows, int(np.argmax(steps == 0))),
+            )
+
+    def _check_rate(self, rows: Rows, steps: Floats, enough: int) -> None:
+        """Jitter can lengthen the median step, and gaps the mean; only slow data does both."""
+        forward = steps[steps > 0]
+        slowest = max(TOO_SLOW * self._period, self._options.max_gap or 0) * (1 + 1e-9)
+        if forward.size >= enough and forward.mean() > slowest and usual_step(steps) > slowest:
+            raise InputError(
+                f"{self._place(rows, 0)}: from here the rows are {usual_step(steps):.6g} s apart, "
+                f"slower than the sample time of {self._period:.6g} s. Record faster or raise "
+                "sample_time; if the stamps are not in seconds, set time_unit in [traces]."
+            )
+
+    def _place(self, rows: Rows, row: int) -> str:
+        return f"{self._source}, {self._reader.table.spot(rows.places[row])}"
+
+    def _warn(self, cause: str, message: str) -> None:
+        self._splits[cause] += 1
+        if self._splits.total() <= _TOLD_IN_FULL:
+            log.warning("%s, so the run is split there.", message)

@@ -1,0 +1,106 @@
+"""What every format is opened as: named columns that are read a chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from synth.arrays import Floats, Integers
+from synth.errors import InputError
+
+MAX_STREAMED_BYTES = 2**40
+MAX_COLUMNS = 20_000
+CHUNK_CELLS = 250_000
+
+Kind = Literal["numbers", "dates", "text", "empty"]
+Row = Sequence[str]
+#: A row of text cells with its number in the file.
+Record = tuple[int, Row]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name, unique in its table, with the other spellings that select it."""
+
+    name: str
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    kind: Kind = "numbers"
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        """The name and the aliases."""
+        return (self.name, *self.aliases)
+
+    @property
+    def is_unnamed(self) -> bool:
+        """Whether the file gives no name, so that the column is called by its number."""
+        return self.aliases[:1] == ("",)
+
+    @property
+    def is_margin(self) -> bool:
+        """Whether this is only empty space beside the table."""
+        return self.is_unnamed and self.kind == "empty"
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive rows of the columns that were asked for.
+
+    Attributes
+    ----------
+    places : (rows,) each row's number in the file, from 1.
+    values : (rows, columns) NaN where a value is missing, and infinite where the file says that
+        it is not finite.
+    raw : stamps and labels as the file has them, by column.
+    decimal : the decimal mark of text in ``raw``.
+    """
+
+    places: Integers
+    values: Floats
+    raw: dict[int, NDArray[Any]]
+    decimal: str = "."
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An opened trace.
+
+    Attributes
+    ----------
+    source : the name to use in messages.
+    format : what the file was taken for, in words.
+    read : ``read(numeric, raw)`` yields the columns with these indices.
+    row_word : what a user calls a row of this format.
+    time_index : the time column, where the format fixes it.
+    needs_time : false for data in memory, whose rows may simply be samples.
+    """
+
+    source: str
+    format: str
+    headings: tuple[Heading, ...]
+    read: Callable[[Sequence[int], Sequence[int]], Iterator[Chunk]]
+    row_word: str = "row"
+    time_index: int | None = None
+    needs_time: bool = True
+
+    def spot(self, row: int, column: int | None = None) -> str:
+        """Name a row, or a cell."""
+        spot = f"{self.row_word} {row}"
+        return spot if column is None else f'{spot}, column "{self.headings[column].name}"'
+
+
+class CellError(InputError):
+    """A cell cannot be read. `residgen.traces.steps.rows` puts the file and the column in front."""
+
+    def __init__(self, cause: str, row: int, column: int) -> None:
+        super().__init__(cause)
+        self.row, self.column = row, column
+
+
+def chunk_rows(columns: int) -> int:
+    """Return how many rows of this width make a chunk."""
+    return max(16, CHUNK_CELLS // max(columns, 8))

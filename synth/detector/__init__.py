@@ -1,0 +1,1 @@
+"""What a finished detector is, and what it computes in real arithmetic."""

@@ -1,0 +1,89 @@
+"""What a user should be told about a design that was found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from synth.detector.design import Design
+from synth.errors import quoted
+from synth.filters.detectability import describe
+from synth.problem import Problem
+from synth.search.candidates import Candidate
+
+
+def cautions(problem: Problem, candidate: Candidate, design: Design) -> tuple[str, ...]:
+    """Return each warning once."""
+    found = [
+        *_coverage(problem, candidate, design),
+        *_levels(candidate, design),
+        *_isolation(problem, design),
+    ]
+    return tuple(dict.fromkeys(found))
+
+
+def _coverage(problem: Problem, candidate: Candidate, design: Design) -> Iterator[str]:
+    promise, fit, settings = candidate.guarantee, candidate.fits[0], problem.filter
+    if promise.scale >= 1:
+        remedies = ['objective = "margin"'] * (settings.objective != "margin")
+        remedies += ["a longer window", "a larger least attack"]
+        if problem.attack is not None and settings.bank < len(problem.attack.basis):
+            remedies.append(f"a bank ([filter] bank = {len(problem.attack.basis)})")
+        yield (
+            "the detector does not cover the attack set: attacks such as "
+            f"{describe(promise.weakest_attack, problem.model.faults)} reach as little as "
+            f"{1 / promise.scale:.2g} of the threshold. Try {', or '.join(remedies)}."
+        )
+    limits = np.array([signal.full_scale for signal in design.signals])
+    beyond = np.abs(design.attack_signals[: design.window]).max(axis=0) > limits
+    if names := [design.signals[index].name for index in np.flatnonzero(beyond)]:
+        yield (
+            f"the weakest attack takes {quoted(names[:5])} beyond full_scale. The device limits "
+            "such a reading and flags it, and the guarantee assumes no limit."
+        )
+    training = fit.space.training
+    data, noise, floor = (
+        np.linalg.norm(factor @ fit.taps.ravel())
+        for factor in (training.data, training.noise, training.floor)
+    )
+    if settings.objective != "model-only" and 10 * floor > np.hypot(data, noise):
+        yield (
+            "the training data look noise-free, and the filter relies on exact identities that "
+            "real sensors will break. Declare [signals] noise."
+        )
+
+
+def _levels(candidate: Candidate, design: Design) -> Iterator[str]:
+    for residual, levels in zip(design.residuals, candidate.levels, strict=True):
+        label = f'residual "{residual.name}": ' if len(design.residuals) > 1 else ""
+        if levels.calibration is None:
+            if levels.peak > levels.threshold:
+                yield (
+                    f"{label}attack-free data held out of training reach "
+                    f"{levels.peak / levels.threshold:.2f} times the threshold. Expect false "
+                    "alarms."
+                )
+            continue
+        yield from (label + doubt for doubt in levels.calibration.doubts)
+        if levels.release < levels.calibration.typical:
+            yield (
+                f"{label}an alarm may never end, as clean data stay above the release level. "
+                "Lower the hysteresis."
+            )
+
+
+def _isolation(problem: Problem, design: Design) -> Iterator[str]:
+    for index, residual in enumerate(design.residuals):
+        if design.isolating >> index & 1 and residual.weakest <= residual.threshold:
+            yield (
+                f'residual "{residual.name}" misses a fault of the stated size, which reaches '
+                f"{residual.weakest / residual.threshold:.2g} of its threshold, so the channel may "
+                "be named wrongly or not at all. Raise [isolation] size, or the degree."
+            )
+    for one in design.channels:
+        if one.name not in problem.model.faults:
+            yield f"the signatures cannot tell {one.name} apart."
+        for other in design.channels:
+            if one is not other and one.pattern & other.pattern == one.pattern:
+                yield f"an attack on {other.name} may be named {one.name} until it fully shows."

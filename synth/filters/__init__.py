@@ -1,0 +1,1 @@
+"""The filters that ignore the plant, and the programs that choose among them."""

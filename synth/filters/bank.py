@@ -1,0 +1,191 @@
+"""The residuals of one degree and pole: one for the attack set, and any that help or isolate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.detector.filtering import step_responses
+from synth.errors import NoFilterError
+from synth.filters.decoupling import Basis
+from synth.filters.detectability import invisible_attack
+from synth.filters.infeasibility import why_no_filter, why_no_signature
+from synth.filters.objectives import Solution, Space, Target, best_filter, best_model_only
+from synth.filters.recheck import Checks, check_decoupling, check_sensitivity
+from synth.filters.sensors import choose_sensors
+from synth.filters.signatures import fullest_signature, zeros
+from synth.filters.weakest import plausible_weakest, weakest_of_bank
+from synth.model.attack import AttackSet
+from synth.problem import Problem
+
+WORTH_A_RESIDUAL = 1.05
+"""A bank grows only while another residual raises the weakest response by this factor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One solved and checked filter.
+
+    Attributes
+    ----------
+    taps, fault_taps : (degree + 1, signals) and (degree + 1, faults).
+    signature : for an isolating residual; None for one that serves the attack set.
+    """
+
+    space: Space
+    target: Target
+    solution: Solution
+    taps: Floats
+    fault_taps: Floats
+    checks: Checks
+    signature: str | None = None
+
+    @property
+    def pole(self) -> float:
+        """The repeated pole."""
+        return self.space.training.pole
+
+    def response(self, target: Target, samples: int) -> Floats:
+        """Return the (samples, directions) residual after a step along each direction."""
+        steps = step_responses(self.pole, len(self.taps) - 1, samples)
+        return steps @ self.fault_taps @ target.attack.basis.T
+
+    def weakest(self, window: int) -> float:
+        """Return the window norm that the weakest attack of its own target causes."""
+        return weakest_of_bank([self.response(self.target, window)], self.target)[0]
+
+
+def main_target(problem: Problem, basis: Basis) -> Target:
+    """Return the attack set, or without one, a step on each fault that can be seen."""
+    if problem.attack is not None:
+        return Target(problem.attack)
+    if not basis.faults.used().any():
+        raise NoFilterError(why_no_filter(problem, basis))
+    return Target.each(np.diag(problem.fault_sizes())[basis.faults.used()])
+
+
+def fit_bank(
+    problem: Problem, space: Space, signatures: tuple[str, ...], horizon: int
+) -> list[Fit]:
+    """Solve for every residual; those for the attack set come first.
+
+    ``horizon`` is the samples of the step response that count.
+    """
+    for signature in signatures:
+        if fullest_signature(space.basis, zeros(signature)) != signature:
+            raise NoFilterError(why_no_signature(problem.model, signature, space.basis))
+    target = main_target(problem, space.basis)
+    space = _with_few_sensors(problem, space, target, signatures, horizon)
+    fits = _cover(problem, space, target, horizon)
+    for signature in signatures:
+        blind = Space(space.basis.without(faults=zeros(signature)), space.training)
+        seen = Target.each(np.delete(np.diag(problem.fault_sizes()), zeros(signature), axis=0))
+        solution = best_filter(blind, seen, "margin", problem.filter.window)
+        if solution is None:
+            raise NoFilterError(
+                f'no residual of signature "{signature}" responds within the window. Lengthen it.'
+            )
+        fits.append(checked(problem, blind, seen, solution, signature))
+    return fits
+
+
+def checked(
+    problem: Problem, space: Space, target: Target, solution: Solution, signature: str | None = None
+) -> Fit:
+    """Return a solution as a filter, once it has passed the independent checks."""
+    basis, z = space.basis, solution.z
+    taps, fault_taps = basis.signals.taps_at(z) * basis.signals.used(), basis.faults.taps_at(z)
+    leakage = check_decoupling(problem.model, basis.N @ z, taps, fault_taps, zeros(signature or ""))
+    promise = solution.weights, solution.gamma, problem.filter.window
+    sensitivity = check_sensitivity(fault_taps, space.training.pole, target, *promise)
+    return Fit(space, target, solution, taps, fault_taps, Checks(leakage, sensitivity), signature)
+
+
+def _solve(problem: Problem, space: Space, target: Target, horizon: int) -> Fit | None:
+    """Solve the chosen objective, at the scale that goes with it."""
+    objective, attack = problem.filter.objective, target.attack
+    if objective in ("model-only", "coefficient"):
+        # Algorithm 1: the linear programs say whether a filter exists, and set gamma.
+        solution = best_model_only(space.basis, attack)
+        if solution is None:
+            return None
+        gamma = problem.filter.eta * solution.gamma
+        if objective == "coefficient":
+            solution = best_filter(space, target, objective, horizon)
+    else:
+        solution = best_filter(space, target, objective, horizon)
+        size = float(np.linalg.norm(attack.smallest() @ attack.basis))
+        gamma = size if objective == "tracking" else 1.0
+    if solution is None:
+        return None
+    scaled = replace(solution, z=solution.z * gamma / solution.gamma, gamma=gamma)
+    return checked(problem, space, target, scaled)
+
+
+def _cover(problem: Problem, space: Space, target: Target, horizon: int) -> list[Fit]:
+    """Cover the set with one residual, then aim each further one at what is still weakest."""
+    first = _solve(problem, space, target, horizon)
+    fits = [] if first is None else [first]
+    if problem.filter.bank > 1 and invisible_attack(space.basis, target.attack) is None:
+        while len(fits) < problem.filter.bank:
+            reach, alpha = _bank_reach(fits, target, horizon)
+            single = AttackSet((alpha @ target.attack.basis)[None], np.ones((1, 1)), np.ones(1))
+            helper = _solve(problem, space, Target(single), horizon)
+            if helper is None:
+                break
+            gains = _bank_reach([*fits, helper], target, horizon)[0] > WORTH_A_RESIDUAL * reach
+            if _covers(fits, target, horizon) and not gains:
+                break
+            fits.append(helper)
+    if first is None and not _covers(fits, target, horizon):
+        raise NoFilterError(why_no_filter(problem, space.basis))
+    return fits
+
+
+def _bank_reach(fits: list[Fit], target: Target, horizon: int) -> tuple[float, Floats]:
+    """Return the bank's least response for a unit of cost, and the alpha that causes it."""
+    if not fits:
+        return 0.0, target.attack.smallest()
+    responses = [
+        fit.response(target, horizon) * fit.solution.quality / fit.solution.gamma for fit in fits
+    ]
+    reach, stacked = weakest_of_bank(responses, target)
+    return reach, plausible_weakest(stacked, target)
+
+
+def _covers(fits: list[Fit], target: Target, horizon: int) -> bool:
+    if not fits:
+        return False
+    responses = [fit.response(target, horizon) for fit in fits]
+    stacked = np.vstack([one / np.linalg.norm(one) for one in responses])
+    return target.attack.hidden(stacked, np.full(stacked.shape[1], 1.0)) is None
+
+
+def _with_few_sensors(
+    problem: Problem, space: Space, target: Target, signatures: tuple[str, ...], horizon: int
+) -> Space:
+    limit, objective = problem.filter.max_sensors, problem.filter.objective
+    if limit is None or space.basis.signals.used().sum() <= limit:
+        return space
+
+    def solve(fewer: Space, start: Solution | None) -> Solution | None:
+        if any(fullest_signature(fewer.basis, zeros(one)) != one for one in signatures):
+            return None
+        return best_filter(fewer, target, objective, horizon, start.weights if start else None)
+
+    # The worst-case cost takes a cone program for each trial, so the average picks the sensors.
+    average = Space(space.basis, replace(space.training, runs=()))
+    solution = solve(average, None)
+    if solution is None:
+        raise NoFilterError(why_no_filter(problem, space.basis))
+    choice = choose_sensors(average, solution, limit, solve)
+    if len(choice.kept) > limit:
+        names = ", ".join(problem.model.signals[index] for index in sorted(choice.kept))
+        raise NoFilterError(
+            f"no filter on {limit} signals was found at degree {space.basis.degree}: without any "
+            f"one of {names}, some attack is invisible. Set max_sensors = {len(choice.kept)}, or "
+            "raise the degree."
+        )
+    return Space(choice.space.basis, space.training)

@@ -1,0 +1,226 @@
+"""The objectives. All the trained ones solve one program, and differ only in its G."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, optimize
+
+from synth.arrays import Floats
+from synth.detector.filtering import step_responses
+from synth.filters.convex_programs import largest_sensitivity, least_energy, least_worst_energy
+from synth.filters.decoupling import Basis, Numerator
+from synth.model.attack import AttackSet
+from synth.settings import Objective
+from synth.training.cost import Training
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What one residual must see.
+
+    With ``separately``, each row of the set's basis is an attack of its own, and the residual may
+    answer each with another shape. Otherwise it is the whole polytope.
+    """
+
+    attack: AttackSet
+    separately: bool = False
+
+    @classmethod
+    def each(cls, attacks: Floats) -> Target:
+        """See each row of ``attacks``, with the weakest as strong as can be."""
+        count = len(attacks)
+        A, b = np.vstack([np.ones(count), np.eye(count)]), np.eye(count + 1)[0]
+        return cls(AttackSet(attacks, A, b), separately=True)
+
+    def weakest(self, response: Floats) -> Floats:
+        """Return the alpha whose (samples, directions) response has the least norm."""
+        if self.separately:
+            return np.eye(response.shape[1])[np.argmin(np.linalg.norm(response, axis=0))]
+        return self.attack.weakest(response)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A filter z with ``alpha' G z >= gamma`` over its target.
+
+    Attributes
+    ----------
+    weights : (degree + 1, directions); row j of G weighs the taps from direction j by column j.
+    quality : the sensitivity for a unit of cost; it ranks solutions of one objective.
+    """
+
+    z: Floats
+    weights: Floats
+    gamma: float
+    quality: float
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The decoupled filters with their training cost."""
+
+    basis: Basis
+    training: Training
+
+    def factor(self, *factors: Floats) -> Floats:
+        """Return one triangular factor over z for the sum of some factors over the taps."""
+        taps = self.basis.signals.taps.reshape(-1, self.basis.dimension)
+        return np.asarray(np.linalg.qr(np.vstack([factor @ taps for factor in factors]), "r"))
+
+    @cached_property
+    def whitening(self) -> Floats:
+        """``R^-1``: with ``z = R^-1 w``, the cost is ``|w|^2``."""
+        R = self.factor(self.training.data, self.training.noise, self.training.floor)
+        return np.asarray(linalg.solve_triangular(R, np.eye(len(R))))
+
+    @cached_property
+    def run_factors(self) -> list[Floats]:
+        """The cost of each training run, over w."""
+        noise, floor = self.training.noise, self.training.floor
+        return [self.factor(run, noise, floor) @ self.whitening for run in self.training.runs]
+
+
+def tap_weights(attacks: Numerator) -> list[Floats]:
+    """Return the weights that pick ``N_j F Fb``, for j from 0 up to the current sample's."""
+    return [np.outer(-lag, np.ones(len(attacks.size))) for lag in np.eye(len(attacks.terms))[::-1]]
+
+
+def steady_weights(attacks: Numerator) -> Floats:
+    """Return the weights that give the residual's steady-state gain."""
+    return np.ones(attacks.terms.shape[:2])
+
+
+def hidden_attack(weights: Floats, attacks: Numerator, attack: AttackSet) -> Floats | None:
+    """Return an alpha of the set with ``alpha' G = 0``; without one, the program is feasible."""
+    G, size = attacks.gain(weights)
+    return attack.hidden(G.T, size)
+
+
+def model_only(basis: Basis, attack: AttackSet, weights: Floats) -> Solution | None:
+    """Solve the linear program for one G at ``eta = 1``; None when its optimum is zero."""
+    attacks = basis.faults.along(attack.basis)
+    if hidden_attack(weights, attacks, attack) is not None:
+        return None
+    N = basis.N.reshape(-1, basis.dimension)
+    gamma, z = largest_sensitivity(N, attacks.gain(weights)[0], attack)
+    return Solution(z, weights, gamma, gamma)
+
+
+def best_model_only(basis: Basis, attack: AttackSet) -> Solution | None:
+    """Solve every LP_j. Both signs of a tap give one value, as ``-N`` is a filter too."""
+    weights = tap_weights(basis.faults.along(attack.basis))
+    return _best(model_only(basis, attack, one) for one in weights)
+
+
+def best_filter(
+    space: Space, target: Target, objective: Objective, horizon: int, start: Floats | None = None
+) -> Solution | None:
+    """Return the trained filter at ``gamma = 1``, or None when no filter sees the target.
+
+    Parameters
+    ----------
+    horizon : the samples of the step response that "margin" counts.
+    start : the weights of a nearby solution. "margin" then searches from there alone, if it can.
+    """
+    if not space.basis.dimension:
+        return None
+    program = _Program(space, target, horizon)
+    if objective == "tracking":
+        choices = [steady_weights(program.attacks) * _tracking_sign(target.attack)]
+    elif objective == "margin":
+        starts = [start] if start is not None and program.feasible(start) else program.starts()
+        starts = [one for one in starts if program.feasible(one)]
+        found = _best(program.solve(one) for one in [*starts, *map(program.ascend, starts)])
+        choices = [] if found is None else [found.weights]
+    else:
+        choices = tap_weights(program.attacks)
+    return _best(program.solve(one, worst_case=bool(space.training.runs)) for one in choices)
+
+
+def _tracking_sign(attack: AttackSet) -> float:
+    """With one channel the residual must settle at f, also when the set's attacks are negative."""
+    f = attack.smallest() @ attack.basis
+    return float(np.sign(f[np.argmax(np.abs(f))])) if len(attack.basis) == 1 else 1.0
+
+
+def _best(solutions: Iterable[Solution | None]) -> Solution | None:
+    """Return the best; of equals the first, so that rounding does not choose."""
+    found = [solution for solution in solutions if solution is not None]
+    top = max((solution.quality for solution in found), default=0.0)
+    return next((solution for solution in found if solution.quality >= top * (1 - 1e-7)), None)
+
+
+class _Program:
+    """The trained program for one target, in whitened coordinates."""
+
+    def __init__(self, space: Space, target: Target, horizon: int) -> None:
+        self._space, self._target = space, target
+        self.attacks = space.basis.faults.along(target.attack.basis)
+        self._taps = self.attacks.taps @ space.whitening
+        steps = step_responses(space.training.pole, space.basis.degree, horizon)
+        # Step responses span at most degree + 1 dimensions, so u is kept in those.
+        self._frame, self._steps = np.linalg.qr(steps)
+
+    def feasible(self, weights: Floats) -> bool:
+        """Return whether some filter meets the constraint with this G."""
+        return hidden_attack(weights, self.attacks, self._target.attack) is None
+
+    def solve(self, weights: Floats, *, worst_case: bool = False) -> Solution | None:
+        """Solve the program with G frozen."""
+        if not self.feasible(weights):
+            return None
+        G, attack = self._gain(weights), self._target.attack
+        if worst_case:
+            w = least_worst_energy(self._space.run_factors, G, attack)
+            cost = max(np.linalg.norm(R @ w) for R in self._space.run_factors)
+        else:
+            w = least_energy(G, attack)
+            cost = np.linalg.norm(w)
+        return Solution(self._space.whitening @ w, weights, 1.0, float(1 / cost))
+
+    def starts(self) -> list[Floats]:
+        """Return the weights for first guesses of u: constant, late, each tap, and random."""
+        rows, directions = len(self._steps), self._taps.shape[1]
+        generator = np.random.default_rng(0)
+        constant, late, taps = self._frame.sum(axis=0), self._frame[-1], np.linalg.pinv(self._steps)
+        common = [constant, late, *taps, generator.normal(size=rows)]
+        shapes = [np.outer(u, np.ones(directions)) for u in common if u.any()]
+        if self._target.separately:
+            shapes += [shapes[0] * generator.choice([-1, 1], directions) for _ in range(8)]
+        return [self._weights(u) for u in shapes]
+
+    def ascend(self, weights: Floats) -> Floats:
+        """Improve u by a quasi-Newton search on the program's value.
+
+        Every u gives a valid lower bound. Alternating between z and u instead stalls far from the
+        optimum, because an unbounded set lets the weakest attack pin u where it is.
+        """
+        u = np.linalg.lstsq(self._steps.T, weights)[0]
+        u = u if self._target.separately else u[:, :1]
+        result = optimize.minimize(
+            self._loss, u.ravel(), jac=True, method="BFGS", options={"gtol": 1e-4, "maxiter": 100}
+        )
+        return self._weights(result.x.reshape(u.shape))
+
+    def _loss(self, flat: Floats) -> tuple[float, Floats]:
+        """Return the logarithm of the least cost, and its gradient by Danskin's theorem."""
+        u = flat.reshape(len(self._steps), -1)
+        G = self._gain(self._weights(u))
+        alpha = self._target.attack.weakest(G.T)
+        response = alpha @ G
+        value = max(float(response @ response), 1e-300)
+        slope = 2 * self._steps @ (self._taps @ response * alpha) / value
+        slope = slope if self._target.separately else slope.sum(axis=1, keepdims=True)
+        length = np.linalg.norm(u, axis=0)
+        along = u * np.sum(u * slope, axis=0) / length**2
+        return -np.log(value), ((along - slope) / length).ravel()
+
+    def _weights(self, u: Floats) -> Floats:
+        return self._steps.T @ (u / np.linalg.norm(u, axis=0)) * np.ones(self._taps.shape[1])
+
+    def _gain(self, weights: Floats) -> Floats:
+        return np.asarray(np.einsum("td,tdz->dz", weights, self._taps))

@@ -1,0 +1,104 @@
+"""Scalings that make rank decisions independent of a model's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from synth.arrays import Floats
+from synth.model.polynomials import substituted, substitution
+
+RANK_TOLERANCE = 1e-10
+"""In a balanced matrix, a singular value below this is rounding error."""
+
+ROUNDING = 1e-13
+"""A sum that is this much smaller than its terms has cancelled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """``diag(rows) P(shift + scale s) diag(columns)`` has entries near one."""
+
+    rows: Floats
+    columns: Floats
+    shift: float
+    scale: float
+
+    def apply(self, P: Floats) -> Floats:
+        """Return ``diag(rows) P(shift + scale s)``."""
+        return self.rows[:, None] * _recentred(P, self.shift, self.scale)
+
+    def to_powers_of_q(self, degree: int) -> Floats:
+        """Return the matrix that takes the terms of a polynomial in s to those in q."""
+        return substitution(degree, -self.shift / self.scale, 1 / self.scale)
+
+
+def balance(P: Floats) -> Balance:
+    """Balance a polynomial matrix by its rows, its columns and a change of variable.
+
+    A quickly sampled plant has ``A`` near the identity, and its dynamics in the last digits. In
+    powers of ``q - 1`` they come first, so that variable is used where it makes terms smaller.
+    """
+    varying = np.abs(P[1:]).sum(axis=0) > 0
+    smaller = np.abs(P.sum(axis=0))[varying] < np.abs(P[0])[varying]
+    shift = float(2 * smaller.sum() > smaller.size)
+    size = np.abs(_recentred(P, shift, 1.0))
+    rows, columns, scale = _fit_logarithms(size)
+    largest = (size * scale ** np.arange(len(P))[:, None, None]).max(axis=0)
+    for _ in range(8):
+        rows /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=1, initial=0)))
+        columns /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=0, initial=0)))
+    return Balance(rows, columns, shift, scale)
+
+
+def _recentred(P: Floats, shift: float, scale: float) -> Floats:
+    return without_rounding(substituted(P, shift, scale), substituted(np.abs(P), shift, scale))
+
+
+def _fit_logarithms(size: Floats) -> tuple[Floats, Floats, float]:
+    """Bring the logarithms of the nonzero entries near zero, by reweighted least squares.
+
+    The fit does not depend on the scaling that it starts from. Entries that stay tiny lose their
+    weight: a matrix exponential is full of them, and they say nothing about units.
+    """
+    _, row_count, column_count = size.shape
+    power, row, column = np.nonzero(size)
+    logarithm = np.log(size[power, row, column])
+    count = row_count + column_count + 1
+    unknown = np.stack([row, row_count + column, np.full_like(row, count - 1)])
+    factor = np.stack([np.ones(len(row)), np.ones(len(row)), power])
+    pairs = (unknown[:, None] * count + unknown[None]).ravel()
+    # The few terms in q would be outvoted, and the dynamics are nothing without them.
+    votes = np.where(power > 0, len(power) / max(1, int(np.count_nonzero(power))), 1.0)
+    weight = votes
+    for _ in range(8):
+        products = (weight * factor[:, None] * factor[None]).ravel()
+        normal = np.bincount(pairs, products, count**2).reshape(count, count)
+        target = np.bincount(unknown.ravel(), (-weight * logarithm * factor).ravel(), count)
+        solution = np.linalg.solve(normal + 1e-9 * np.eye(count), target)
+        error = logarithm + (factor * solution[unknown]).sum(axis=0)
+        weight = votes / np.maximum(1, -error) ** 2
+    scales = np.exp(solution)
+    return scales[:row_count], scales[row_count:-1], float(scales[-1])
+
+
+def or_one(sizes: Floats) -> Floats:
+    """Return sizes that are safe to divide by."""
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def without_rounding(values: Floats, terms: Floats, tolerance: float = ROUNDING) -> Floats:
+    """Return ``values`` with exact zeros where terms of total size ``terms`` have cancelled."""
+    return np.where(np.abs(values) > tolerance * terms, values, 0.0)
+
+
+def null_space(matrix: NDArray[Any]) -> NDArray[Any]:
+    """Return orthonormal columns that span the solutions of ``matrix @ x = 0``; it is balanced."""
+    if matrix.size == 0:
+        return np.eye(matrix.shape[1])
+    _, singular, right = linalg.svd(matrix, lapack_driver="gesvd" if matrix.size < 1e4 else "gesdd")
+    return np.asarray(right[int((singular > RANK_TOLERANCE).sum()) :].conj().T)

@@ -1,0 +1,1 @@
+"""Whole detectors at each degree and pole, and the choice among them."""

@@ -1,0 +1,177 @@
+"""A whole detector at one degree and pole, and the search among them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from synth.alarm.guarantee import Guarantee, excursions, guarantee
+from synth.alarm.levels import Levels, levels
+from synth.alarm.threshold import YEAR, Calibrator, missing_noise
+from synth.errors import CheckError, InputError, NoFilterError, ResidgenError
+from synth.filters.bank import Fit, fit_bank, main_target
+from synth.filters.decoupling import Basis, bases, decoupling_basis, largest_degree
+from synth.filters.objectives import Space
+from synth.filters.signatures import complete_basis, isolating_signatures
+from synth.limits import MAX_RESIDUALS
+from synth.problem import Problem
+from synth.training.cost import train, untrained
+from synth.training.runs import Runs
+
+POLES = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
+SEARCH_SAMPLES = 100_000
+PATIENCE = 6
+"""Degrees past the complete basis that are tried before the search gives up."""
+
+WORTH_A_CHANGE = 1.03
+"""A higher degree or a slower pole must raise the reach by this factor to be chosen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The attack-free runs: some to train on, and others held out of training."""
+
+    training: Runs
+    held_out: Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Solved residuals with their levels, and what those for the attack set guarantee."""
+
+    fits: list[Fit]
+    levels: list[Levels]
+    guarantee: Guarantee
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One point of the search; ``reach`` and ``delay`` are the guarantee's."""
+
+    degree: int
+    pole: float
+    reach: float
+    delay: int | None
+
+
+def best_candidate(problem: Problem, data: Data) -> tuple[Candidate, tuple[Trial, ...]]:
+    """Return the detector, at the degree and pole that were given or that do best."""
+    degree, pole = problem.filter.degree, problem.filter.pole
+    trials: tuple[Trial, ...] = ()
+    signatures = _signatures(problem)
+    if degree == "auto" or pole == "auto":
+        best, trials = _search(problem, data, signatures)
+        degree, pole = best.degree, best.pole
+    found = _candidate(problem, data, decoupling_basis(problem.model, degree), pole, signatures)
+    if not _in_time(problem, found.guarantee.delay):
+        raise NoFilterError(_too_slow(problem, [found.guarantee.delay]))
+    return found, trials
+
+
+def calibrated(problem: Problem, data: Data, fits: list[Fit]) -> Candidate:
+    """Give solved residuals their levels, and work out the guarantee."""
+    window = problem.filter.window
+    rate = problem.alarm.false_alarms_per_year / len(fits) * problem.model.sample_time / YEAR
+    calibrator = Calibrator(data.held_out, window, min(rate, 1.0), missing_noise(data.held_out))
+    found = [levels(problem.alarm, calibrator, data.training, fit.taps, fit.pole) for fit in fits]
+    target = main_target(problem, fits[0].space.basis)
+    responses = [
+        fit.response(target, window) / one.threshold
+        for fit, one in zip(fits, found, strict=True)
+        if fit.signature is None
+    ]
+    used = [
+        s for index, s in enumerate(problem.signals) if any(f.taps[:, index].any() for f in fits)
+    ]
+    reach = excursions(problem.model, used, target.attack.basis, window)
+    return Candidate(fits, found, guarantee(responses, target, problem.alarm.persistence, reach))
+
+
+def _signatures(problem: Problem) -> tuple[str, ...]:
+    if problem.isolation is None:
+        return ()
+    signatures, model, degree = problem.isolation.signatures, problem.model, problem.filter.degree
+    if signatures == "auto":
+        # Blindness to a fault can take a higher degree than the model alone does.
+        enough = len(complete_basis(model).N) + 1
+        fixed = min(enough, largest_degree(model)) if degree == "auto" else degree
+        signatures = isolating_signatures(decoupling_basis(model, fixed))
+    if len(signatures) + problem.filter.bank > MAX_RESIDUALS:
+        raise InputError(
+            f"isolation takes {len(signatures)} residuals and the attack set "
+            f"{problem.filter.bank}; a detector has at most {MAX_RESIDUALS}. List fewer in "
+            "[isolation] signatures."
+        )
+    return signatures
+
+
+def _candidate(
+    problem: Problem, data: Data, basis: Basis, pole: float, signatures: tuple[str, ...]
+) -> Candidate:
+    settings = problem.filter
+    if settings.objective == "model-only":
+        training = untrained(problem.signals, basis.degree, pole)
+    else:
+        training = train(data.training, basis.degree, pole, each_run=settings.cost == "worst-case")
+    space = Space(basis, training)
+    found = calibrated(problem, data, fit_bank(problem, space, signatures, settings.window))
+    if settings.max_delay is None or _in_time(problem, found.guarantee.delay):
+        return found
+    # Count only the part of the step response that comes in time.
+    horizon = min(settings.window, settings.max_delay + 2 - problem.alarm.persistence)
+    return calibrated(problem, data, fit_bank(problem, space, signatures, horizon))
+
+
+def _search(
+    problem: Problem, data: Data, signatures: tuple[str, ...]
+) -> tuple[Trial, tuple[Trial, ...]]:
+    """Raise the degree until two more bring no gain, and rank by reach on the held-out runs."""
+    model, degree, pole = problem.model, problem.filter.degree, problem.filter.pole
+    sample = Data(data.training.first(SEARCH_SAMPLES), data.held_out.first(SEARCH_SAMPLES))
+    # A given threshold says nothing about a filter's quality, so trials are always calibrated.
+    alarm = replace(problem.alarm, threshold="calibrated", offset=0.0)
+    quick = replace(problem, alarm=alarm, filter=replace(problem.filter, cost="average"))
+    trials: list[Trial] = []
+    best: Trial | None = None
+    failure: ResidgenError | None = None
+    complete = complete_basis(model)
+    for basis in bases(model) if degree == "auto" else [decoupling_basis(model, degree)]:
+        for one in (POLES if basis.degree else POLES[:1]) if pole == "auto" else [pole]:
+            try:
+                found = _candidate(quick, sample, basis, one, signatures).guarantee
+            except NoFilterError as error:
+                failure = error
+                break
+            except (InputError, CheckError) as error:
+                failure = error
+                continue
+            trials.append(trial := Trial(len(basis.N) - 1, one, found.reach, found.delay))
+            if _in_time(problem, trial.delay) and (
+                not best or trial.reach > WORTH_A_CHANGE * best.reach
+            ):
+                best = trial
+        if len(basis.N) - 1 >= max(len(complete.N) - 1, best.degree if best else 0) + (
+            2 if best else PATIENCE
+        ):
+            break
+    if best is None:
+        raise (
+            NoFilterError(_too_slow(problem, [t.delay for t in trials]))
+            if trials or not failure
+            else failure
+        )
+    return best, tuple(trials)
+
+
+def _in_time(problem: Problem, delay: int | None) -> bool:
+    limit = problem.filter.max_delay
+    return limit is None or (delay is not None and delay <= limit)
+
+
+def _too_slow(problem: Problem, delays: list[int | None]) -> str:
+    least = min((delay for delay in delays if delay is not None), default=None)
+    found = "" if least is None else f" The quickest takes {least}."
+    return (
+        f"no filter was found that alarms within max_delay = {problem.filter.max_delay} samples "
+        f"for every attack of the set.{found} Allow more delay or more false alarms, or raise the "
+        "least attack."
+    )

@@ -1,0 +1,114 @@
+"""Attack-free recordings as runs of deviations, in pieces of a fixed length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.detector.design import Signal
+from synth.detector.readings import Deviations
+from synth.training.recording import Block, by_run
+
+PIECE = 4096
+"""Sums are taken over pieces of this length, so that no result depends on a file's blocks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run: its first samples, then an iterator over the rest; (samples, signals) deviations."""
+
+    head: Floats
+    rest: Iterator[Floats]
+    at_rest: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Runs that can be read again and again.
+
+    Attributes
+    ----------
+    blocks : the readings; each iteration starts afresh.
+    signals : one for each column.
+    outputs : how many of the first columns are outputs; the others are known inputs.
+    feedthrough : (outputs, inputs) the model's Du.
+    spans : the samples to use of each run; all of them by default.
+    """
+
+    blocks: Iterable[Block]
+    signals: Sequence[Signal]
+    outputs: int
+    feedthrough: Floats
+    spans: Sequence[range] | None = None
+
+    def read(self, head: int = 0) -> Iterator[Run]:
+        """Yield each run, with at least ``head`` samples in its head if it has as many."""
+        deviations = Deviations(self.signals)
+        for index, run in enumerate(by_run(self.blocks)):
+            if self.spans is not None and index >= len(self.spans):
+                return
+            first = next(run)
+            deviations = deviations if first.resumes else Deviations(self.signals)
+            values = (deviations(block.values)[0] for block in chain([first], run))
+            span = range(2**62) if self.spans is None else self.spans[index]
+            pieces = _pieces(_within(values, span), max(head, PIECE))
+            if (start := next(pieces, None)) is not None:
+                yield Run(start, pieces, not (span.start or first.resumes) and self._at_rest(start))
+
+    def lengths(self) -> list[int]:
+        """Return the number of samples in each run of the recording."""
+        return [sum(len(block.time) for block in run) for run in by_run(self.blocks)]
+
+    def split(self) -> tuple[Runs, Runs]:
+        """Hold a quarter out: every fourth run if they are alike, or else the end of each."""
+        lengths = self.lengths()
+        fourths = [length if index % 4 == 3 else 0 for index, length in enumerate(lengths)]
+        whole_runs = 0.1 <= sum(fourths) / sum(lengths) <= 0.4
+        held = fourths if whole_runs else [length // 4 for length in lengths]
+        kept = [range(length - out) for length, out in zip(lengths, held, strict=True)]
+        rest = [range(span.stop, length) for span, length in zip(kept, lengths, strict=True)]
+        return replace(self, spans=kept), replace(self, spans=rest)
+
+    def first(self, samples: int) -> Runs:
+        """Keep only about the first ``samples``."""
+        spans = []
+        for span in self.spans or map(range, self.lengths()):
+            spans.append(span[:samples])
+            samples -= len(spans[-1])
+            if not samples:
+                break
+        return replace(self, spans=spans)
+
+    def _at_rest(self, head: Floats) -> bool:
+        """Return whether the first sample's outputs are zero, apart from noise."""
+        outputs = head[:200, : self.outputs] - head[:200, self.outputs :] @ self.feedthrough.T
+        noise = np.array([signal.noise for signal in self.signals[: self.outputs]])
+        if not noise.all() and len(outputs) > 2:
+            roughness = np.sqrt(np.mean(np.diff(outputs, 2, axis=0) ** 2, axis=0) / 6)
+            noise = np.where(noise > 0, noise, roughness)
+        allowed = noise + 1e-3 * np.abs(outputs).max(axis=0) + 1e-300
+        return bool(np.mean((outputs[0] / allowed) ** 2) <= 1 + 10 / np.sqrt(len(allowed)))
+
+
+def _within(blocks: Iterable[Floats], span: range) -> Iterator[Floats]:
+    offset = 0
+    for block in blocks:
+        yield block[max(span.start - offset, 0) : span.stop - offset]
+        offset += len(block)
+        if offset >= span.stop:
+            return
+
+
+def _pieces(blocks: Iterable[Floats], length: int) -> Iterator[Floats]:
+    waiting: Floats | None = None
+    for block in blocks:
+        waiting = block if waiting is None else np.concatenate([waiting, block])
+        while len(waiting) >= length:
+            yield waiting[:length]
+            waiting = waiting[length:]
+    if waiting is not None and len(waiting):
+        yield waiting

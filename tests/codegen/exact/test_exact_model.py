@@ -1,0 +1,92 @@
+"""The exact models against the float reference. Verification ties the C to the models."""
+
+import numpy as np
+import pytest
+
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import STARTING, compare
+from codegen.exact.stimuli import invalid_readings, standard_runs, worst_case
+from codegen.program import FORMATS, lower
+from synth.detector.reference import Reference
+from tests.designs import random_design, varied_design
+
+every_format = pytest.mark.parametrize("name", FORMATS)
+
+
+@every_format
+def test_alarms_and_channels_are_the_references(name):
+    design = random_design(4, signals=5, residuals=3, operating_points=True, persistence=3)
+    readings = standard_runs(design)["clean and attacked data"]
+    expected, actual = (
+        Reference(design).process(readings),
+        ExactModel(lower(design, name)).process(readings),
+    )
+    assert expected.alarm.any() and not expected.alarm[-1]
+    assert len(set(expected.channel)) > 1
+    assert np.array_equal(actual.alarms, expected.alarms)
+    assert np.array_equal(actual.channel, expected.channel)
+
+
+@every_format
+def test_bad_readings_are_flagged_and_limited_as_in_the_reference(name):
+    design = random_design(signals=4, operating_points=True)
+    program, readings = lower(design, name), invalid_readings(design)
+    expected, actual = Reference(design).process(readings), ExactModel(program).process(readings)
+    assert np.array_equal(actual.invalid, expected.invalid)
+    assert (
+        np.abs(actual.residual - expected.residual).max()
+        <= program.filters[0].residual_error + 1e-14
+    )
+
+
+@every_format
+@pytest.mark.parametrize("window", [1, 20, 4096])
+def test_the_energy_resolves_clean_data_and_does_not_saturate(name, window):
+    design = random_design(signals=6, degree=3, window=window)
+    loud = np.tile(worst_case(design, design.residuals[0])[-1], (window + 50, 1))
+    for readings, tolerance in [(design.excerpt, 0.03 if name == "q15" else 1e-3), (loud, 1e-3)]:
+        expected = Reference(design).process(readings).energy.max()
+        actual = ExactModel(lower(design, name)).process(readings).energy.max()
+        assert actual == pytest.approx(expected, rel=tolerance)
+
+
+@every_format
+@pytest.mark.parametrize("window", [2, 3, 8, 9])
+def test_an_outlier_leaves_no_trace_once_it_is_out_of_the_window(name, window):
+    design = random_design(degree=0, window=window)
+    spiked = design.excerpt.copy()
+    spiked[5] = 1e30
+    quiet, loud = (
+        ExactModel(lower(design, name)).process(x).energy for x in (design.excerpt, spiked)
+    )
+    assert np.flatnonzero(quiet != loud).tolist() == list(range(5, 5 + window))
+
+
+@every_format
+def test_a_run_may_come_in_pieces(name):
+    design = varied_design(6)
+    model = ExactModel(lower(design, name))
+    inputs = model.encode(invalid_readings(design))
+    whole = model.step(inputs).arrays()
+    model.reset()
+    pieces = [model.step(piece).arrays() for piece in np.split(inputs, [1, 2, 3, 11, 40])]
+    joined = {key: np.concatenate([piece[key] for piece in pieces]) for key in whole}
+    assert compare(whole, joined, "pieces").bits == 0
+
+
+def test_no_alarm_rises_until_start_up_and_persistence_have_passed():
+    design = random_design(degree=0, startup=5, persistence=3)
+    model = ExactModel(lower(design, "q31"))
+    status = model.step(model.encode(design.attack_signals[:9])).status
+    assert status.tolist() == [STARTING] * 5 + [0, 0, 1, 1]
+
+
+def test_a_difference_is_counted_in_bits_and_placed():
+    expected = {"status": np.array([0, 0, 1], np.uint16), "residual": np.zeros((3, 2), np.float32)}
+    actual = {"status": np.array([0, 0, 2], np.uint16), "residual": expected["residual"].copy()}
+    actual["residual"][1, 1] = -0.0
+    difference = compare(expected, actual, "a run")
+    assert (difference.bits, difference.first) == (
+        3,
+        "a run, sample 1: residual[1] is -0.0, not 0.0",
+    )

@@ -1,0 +1,108 @@
+"""The proved bounds, held against the filter's definition in 60-digit arithmetic."""
+
+from dataclasses import replace
+from decimal import Decimal, localcontext
+
+import numpy as np
+import pytest
+
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.precision import coarseness_warnings
+from codegen.exact.stimuli import scattered, within_range, worst_case
+from codegen.formats.sections import row_responses, section_rows
+from codegen.options import CodeOptions
+from codegen.program import FORMATS, lower
+from synth.detector.reference import Reference
+from tests.designs import random_design, varied_design
+
+
+def real_outputs(design, readings):
+    """Residual 0 and its window norm: taps first, then the poles, as `Residual` defines them."""
+    exact = np.frompyfunc(Decimal, 1, 1)
+    residual = design.residuals[0]
+    origins = [
+        first if signal.operating_point == "first" else signal.centre
+        for first, signal in zip(readings[0], design.signals, strict=True)
+    ]
+    with localcontext(prec=60):
+        x, pole = exact(readings) - exact(origins), Decimal(residual.pole)
+        r = x @ exact(residual.taps[0])
+        for lag in range(1, residual.degree + 1):
+            r[lag:] += x[:-lag] @ exact(residual.taps[lag])
+        for _ in range(residual.degree):
+            r *= 1 - pole
+            for k in range(1, len(r)):
+                r[k] += pole * r[k - 1]
+        squares = r * r
+        norms = [sum(squares[max(k + 1 - design.window, 0) : k + 1]).sqrt() for k in range(len(r))]
+    return r, np.array(norms)
+
+
+def largest_gap(values, exact):
+    return max(abs(Decimal(value) - truth) for value, truth in zip(values, exact, strict=True))
+
+
+def cancelling_design(pole):
+    """Taps that nearly cancel, as for a slow thermal plant."""
+    design = random_design(signals=2, degree=4, pole=pole, window=60, operating_points=True)
+    zeros = np.array(
+        [[pole + 0.005, pole - 0.02, pole, 0.999 * pole], [pole, pole, pole, pole - 0.1]]
+    )
+    full_scale = [signal.full_scale for signal in design.signals]
+    taps = np.column_stack([np.poly(roots) for roots in zeros]) / (1 - pole) ** 4 / full_scale
+    return replace(design, residuals=(replace(design.residuals[0], taps=taps),))
+
+
+@pytest.mark.parametrize(
+    "design", [*map(varied_design, range(14)), cancelling_design(0.9), cancelling_design(0.99)]
+)
+def test_no_format_passes_its_bound(design):
+    peak = worst_case(design, design.residuals[0])
+    centre = within_range(design, np.zeros(1))
+    readings = np.vstack([peak, within_range(design, scattered(design, 100)), 2 * centre - peak])
+    readings = centre + (readings - centre) * (1 - 1e-12)
+    residual, norm = real_outputs(design, readings)
+    for name, fused in [*((name, False) for name in FORMATS), ("f32", True)]:
+        program = lower(design, name, CodeOptions(fused=fused))
+        detection = ExactModel(program).process(readings)
+        assert largest_gap(detection.residual[:, 0], residual) <= program.filters[0].residual_error
+        assert largest_gap(detection.energy[:, 0], norm) <= program.filters[0].norm_error
+
+
+def test_the_q15_bound_can_nearly_be_reached():
+    design = random_design(signals=12, degree=2, pole=0.5)
+    program = lower(design, "q15")
+    residual, full_scale = design.residuals[0], np.array([s.full_scale for s in design.signals])
+    signs = np.sign(row_responses(0.5, 2, 40) @ section_rows(residual.taps, 0.5))[::-1]
+    readings = 0.499 * signs * full_scale / 2**14  # each rounds to zero, the wrong way
+    error = Reference(design).process(readings).residual[-1, 0]
+    assert not ExactModel(program).process(readings).residual.any()
+    assert 0.2 < error / program.filters[0].residual_error <= 1
+
+
+@pytest.mark.parametrize("pole", [0.9, 0.99])
+def test_taps_that_cancel_cost_little_precision(pole):
+    design = cancelling_design(pole)
+    assert np.abs(design.residuals[0].taps * design.signals[0].full_scale).max() > 1e4
+    peak = Reference(design).process(worst_case(design, design.residuals[0])).residual[-1, 0]
+    for name, share in {"f32": 1e-3, "q31": 1e-5, "q15": 1e-3}.items():
+        assert lower(design, name).filters[0].residual_error < share * peak
+
+
+def test_a_generous_full_scale_makes_q15_too_coarse():
+    design = random_design()
+    wide = replace(
+        design, signals=tuple(replace(s, full_scale=300 * s.full_scale) for s in design.signals)
+    )
+    assert not any(coarseness_warnings(lower(design, name)) for name in FORMATS)
+    assert not coarseness_warnings(lower(wide, "q31"))
+    (warning,) = coarseness_warnings(lower(wide, "q15"))
+    assert 'q15 is too coarse for the residual "r0": on clean data' in warning
+
+
+def test_a_bound_that_could_hide_the_weakest_attack_is_a_warning():
+    design = random_design()
+    residual = design.residuals[0]
+    narrow = replace(design, residuals=(replace(residual, weakest=1.01 * residual.threshold),))
+    (warning,) = coarseness_warnings(lower(narrow, "q15"))
+    assert "could hide the weakest attack" in warning

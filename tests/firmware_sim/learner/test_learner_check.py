@@ -1,0 +1,88 @@
+"""The learner's C against its exact model, and its solver against cvxpy."""
+
+import numpy as np
+import pytest
+
+import residgen
+from benchmarks import solver_study
+from codegen.program import lower_all
+from firmware_sim.learner.learner_check import verify_learner
+from tests.learners import PLANT, commissioned, learning_design, write_learner
+from tests.support import tool
+
+BOX = residgen.AttackSet(np.eye(2), [[1, 0], [0, 1], [-1, 0], [1, 1]], [0.2, -0.5, -3, 0.5])
+ONE_CHANNEL = residgen.AttackSet([[1.0, 0.0]], [[1.0]], [1.0])
+
+
+def filter_of(objective, degree=2):
+    return residgen.FilterSettings(objective, degree=degree, pole=0.6, window=10)
+
+
+def with_operating_points():
+    points = {"y1": "first", "y2": 0.0}
+    names = [f"y{i}" for i in range(1, 7)]
+    return tuple(residgen.Signal(name, 128.0, 0.01, points.get(name, 0.0)) for name in names)
+
+
+CASES = {
+    "coefficient": ({"filter": filter_of("coefficient")}, "f64"),
+    "tracking": ({"filter": filter_of("tracking", 1), "attack": ONE_CHANNEL}, "q15"),
+    "several rows": ({"attack": BOX}, "f32"),
+    "isolation": ({"isolation": residgen.IsolationSettings(size=2.0), "real": PLANT}, "q31"),
+    "first reading": (
+        {"signals": with_operating_points(), "alarm": residgen.AlarmSettings(persistence=3)},
+        "q15",
+    ),
+}
+
+
+def verified(folder, design, options, target="host", flags=()):
+    checks = verify_learner(folder, lower_all(design, options), target, flags)
+    assert [check.failure for check in checks] == [""] * len(options.formats)
+    return checks
+
+
+def test_every_format_is_exact_through_a_swap_under_ubsan(learner_folder):
+    flags = ["-O1", "-fsanitize=undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    for check in verified(learner_folder, commissioned(), residgen.CodeOptions(), flags=flags):
+        assert "SWAPPED" in check.events
+        assert abs(check.cost_error) < 1e-4
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_objective_and_attack_set_is_exact_and_optimal(tmp_path, case):
+    fields, name = CASES[case]
+    design, options = learning_design(**fields), residgen.CodeOptions((name,), fused=True)
+    (check,) = verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"])
+    assert "SHADOWING" in check.events
+
+
+@pytest.mark.parametrize(("target", "name"), [("cortex-m4", "f32"), ("cortex-m0", "q15")])
+def test_the_learner_is_exact_on_a_cortex_m(learner_folder, target, name):
+    pytest.importorskip("unicorn")
+    tool("arm-none-eabi-gcc")
+    (check,) = verified(learner_folder, commissioned(), residgen.CodeOptions((name,)), target)
+    assert "SWAPPED" in check.events
+    assert 10_000 < check.footprint.flash < 64_000
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("detector_program.c", "left *= keep;", "left *= keep * keep;"),
+        ("detector_qp.c", "cpg_solve();", ""),
+    ],
+)
+def test_a_fault_in_the_factor_or_the_solver_fails(tmp_path, file, old, new):
+    options = residgen.CodeOptions(("q31",))
+    source = write_learner(tmp_path, commissioned(), options) / "c" / file
+    source.write_text(source.read_text().replace(old, new))
+    (check,) = verify_learner(tmp_path, lower_all(commissioned(), options), flags=["-O0"])
+    assert not check.passed
+
+
+def test_accepted_answers_are_optimal_up_to_a_condition_of_1e12():
+    accepted, cost_error, infeasibility = solver_study.summary(solver_study.study((40, 3, 6), 40))
+    assert accepted >= 39
+    assert cost_error < 0.01
+    assert infeasibility < 0.005
