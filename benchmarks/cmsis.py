@@ -21,13 +21,14 @@ import numpy as np
 from benchmarks.measuring import heading, row
 from codegen.exact.raw_engine import Outputs
 from codegen.exact.stimuli import scattered, within_range
-from codegen.formats.sections import row_peaks, section_rows
+from codegen.formats.sections import row_peaks
 from codegen.options import CodeOptions
 from codegen.program import lower
 from codegen.rendering import environment
 from firmware_sim.toolchain.emulator import Emulator
 from firmware_sim.toolchain.host import scratch_folder
 from firmware_sim.toolchain.image import build_image
+from synth.detector.filtering import section_rows
 from synth.detector.reference import Reference
 from tests.designs import random_design, write_c
 

@@ -18,6 +18,7 @@ from codegen.formats.floating import FloatFormat
 from codegen.formats.number_format import Filter, NumberFormat, Raw
 from codegen.options import CodeOptions
 from synth.detector.design import Design
+from synth.detector.reference import level_table
 from synth.errors import InputError, closest, quoted
 
 FORMATS: dict[str, NumberFormat] = {
@@ -101,7 +102,7 @@ def lower(design: Design, format_name: str, options: CodeOptions | None = None) 
 
 def design_checksum(design: Design) -> int:
     """Return a CRC-32 of all that decides a design's outputs; the same for every format."""
-    facts = [
+    facts: list[object] = [
         [design.name, float(design.sample_time)],
         [int(design.window), int(design.persistence), int(design.startup)],
         [
@@ -114,6 +115,17 @@ def design_checksum(design: Design) -> int:
         ],
         [astuple(channel) for channel in design.channels],
     ]
+    # Only where a feature is used, so that a design from before it keeps its checksum.
+    features = {
+        "period": [index for index, signal in enumerate(design.signals) if signal.period],
+        "delayed": [astuple(column) for column in design.delayed],
+        "conditions": [astuple(condition) for condition in design.conditions],
+        "latch": design.latch,
+        "levels": [level_table(r).tolist() for r in design.residuals if r.warning or r.raised],
+        "sections": [r.sections.tolist() for r in design.residuals if r.sections is not None],
+        "pooled": [[r.pooled, r.clip] for r in design.residuals if r.pooled],
+    }
+    facts += [[name, value] for name, value in features.items() if value]
     return zlib.crc32(json.dumps(facts).encode())
 
 

@@ -31,6 +31,7 @@ from residgen.testbench.hil_run import hil as hil
 from residgen.testbench.paper import repeat_paper as repeat_paper
 from residgen.traces import Column as Column
 from residgen.traces import TraceOptions as TraceOptions
+from synth.detector.design import Condition as Condition
 from synth.detector.design import Design as Design
 from synth.detector.design import Signal as Signal
 from synth.detector.learning_problem import LearningSettings as LearningSettings

@@ -9,6 +9,9 @@ MAX_WINDOW = 4096
 MAX_SAMPLE_COUNT = 30_000  # persistence and start-up, which a 16-bit int counts on the device
 MAX_COEFFICIENTS = 8000  # (degree + 1) times the model's equations: the null space's dense SVD
 MAX_RESIDUALS = 16
+MAX_CONDITIONS = 15  # four bits of the status name one
+MAX_CONDITION_SAMPLES = 10**9  # a condition's hold and longest, which 32 bits count
+MAX_DELAY = 1000
 MAX_SIGNATURE_FAULTS = 12  # up to 2^12 signatures are listed
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.design import Signal
+from synth.detector.design import Condition, Signal
 from synth.detector.learning_problem import LearningSettings
 from synth.errors import InputError
+from synth.limits import MAX_CONDITIONS, check_range
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
 from synth.names import by_name
@@ -87,3 +89,26 @@ class Problem:
                     f'[isolation] "{signature}" is no signature. It needs {faults} digits, 0 or 1 '
                     "for each fault, and at least one 1."
                 )
+
+
+def with_conditions(
+    signals: tuple[str, ...], conditions: Sequence[Condition]
+) -> tuple[tuple[Condition, ...], tuple[str, ...]]:
+    """Return the conditions without globs, and ``signals`` with the readings that they add."""
+    check_range("the number of conditions", len(conditions), 0, MAX_CONDITIONS)
+    resolved: dict[str, Condition] = {}
+    for condition in conditions:
+        if condition.name in resolved:
+            raise InputError(f'two of [[condition]] are named "{condition.name}". Rename one.')
+        names: list[str] = []
+        for key in condition.signals:
+            found = [key] if key in signals else [one for one in signals if fnmatchcase(one, key)]
+            if not found and set(key) & set("*?"):
+                raise InputError(
+                    f'[[condition]] "{condition.name}": "{key}" matches no signal of the model. '
+                    "Name a reading outside the model in full."
+                )
+            names += found or [key]
+        resolved[condition.name] = replace(condition, signals=tuple(dict.fromkeys(names)))
+    added = (name for condition in resolved.values() for name in condition.signals)
+    return tuple(resolved.values()), tuple(dict.fromkeys([*signals, *added]))

@@ -14,6 +14,7 @@ from synth.limits import (
     MAX_WINDOW,
     check_positive,
     check_range,
+    require_positive,
 )
 
 Objective = Literal["margin", "coefficient", "tracking", "model-only"]
@@ -34,6 +35,7 @@ class FilterSettings:
     max_sensors : use at most this many signals.
     max_delay : samples within which the weakest attack must alarm.
     bank : how many residuals may share the attack set.
+    max_products : keep at most this many coefficients, over all residuals.
     """
 
     objective: Objective = "margin"
@@ -45,6 +47,7 @@ class FilterSettings:
     max_sensors: int | None = None
     max_delay: int | None = None
     bank: int = 1
+    max_products: int | None = None
 
     def __post_init__(self) -> None:
         if self.degree != "auto":
@@ -61,6 +64,7 @@ class FilterSettings:
         check_range("bank", self.bank, 1, MAX_RESIDUALS)
         if self.max_sensors is not None:
             check_range("max_sensors", self.max_sensors, 1, MAX_SIGNALS)
+        require_positive(self, "max_products")
         if self.max_delay is not None:
             check_range("max_delay", self.max_delay, 0, MAX_SAMPLE_COUNT)
 
@@ -72,25 +76,32 @@ class AlarmSettings:
     Attributes
     ----------
     threshold : "calibrated" for a rate of false alarms, "paper" for the largest window norm in
-        training, or a number.
+        training, or a number. "balanced" warns at the calibrated level, and alarms between that
+        and the stated attacks.
     false_alarms_per_year : for "calibrated"; a bank shares it.
     offset : added to the "paper" threshold.
     persistence : consecutive samples above the threshold that raise an alarm.
     hysteresis : the share by which the norm must fall below the threshold to end an alarm.
     startup : samples after a reset in which no alarm rises.
+    latch : an alarm stays up until it is acknowledged.
+    false_alarm_share : the share of clean samples in alarm, in place of false_alarms_per_year.
     """
 
-    threshold: float | Literal["calibrated", "paper"] = "calibrated"
+    threshold: float | Literal["calibrated", "balanced", "paper"] = "calibrated"
     false_alarms_per_year: float = 1.0
     offset: float = 0.0
     persistence: int = 1
     hysteresis: float | Literal["auto"] = "auto"
     startup: int | Literal["auto"] = "auto"
+    latch: bool = False
+    false_alarm_share: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.threshold, str):
             check_positive("threshold", self.threshold)
         check_positive("false_alarms_per_year", self.false_alarms_per_year)
+        if self.false_alarm_share is not None:
+            check_range("false_alarm_share", self.false_alarm_share, 1e-12, 0.2)
         if self.offset:
             check_positive("offset", self.offset)
             if self.threshold != "paper":

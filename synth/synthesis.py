@@ -9,18 +9,18 @@ import numpy as np
 from synth.alarm.levels import start_up
 from synth.arrays import Floats
 from synth.detector.design import Design, Residual
-from synth.detector.filtering import step_responses
-from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError, ResidgenError
 from synth.evidence.design_warnings import cautions
 from synth.evidence.findings import Evidence, ResidualEvidence
-from synth.filters.bank import Fit, fit_bank
+from synth.filters.bank import fit_bank
 from synth.filters.decoupling import decoupling_basis
+from synth.filters.fit import Fit
 from synth.filters.objectives import Space
 from synth.filters.signatures import channels
 from synth.model.responses import weakest_attack_signals
 from synth.problem import Problem
 from synth.search.candidates import Candidate, Data, best_candidate, calibrated
+from synth.search.relearning import learning_problem
 from synth.settings import AlarmSettings, FilterSettings
 from synth.training.cost import untrained
 from synth.training.recording import Block
@@ -108,7 +108,7 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
         channels=channels([fit.signature for fit in fits if fit.signature], model.faults, covering),
         excerpt=_excerpt(problem, clean.blocks)[:, used],
         attack_signals=attacked[:, used],
-        learning=_learning(problem, fits[0], np.flatnonzero(~used))
+        learning=learning_problem(problem, fits, np.flatnonzero(~used))
         if problem.learning.enabled
         else None,
     )
@@ -123,28 +123,6 @@ def _excerpt(problem: Problem, blocks: Iterable[Block]) -> Floats:
         parts.append(block.values[:EXCERPT])
     at_rest = np.tile([signal.centre for signal in problem.signals], (problem.filter.window, 1))
     return np.concatenate(parts)[:EXCERPT] if parts else at_rest
-
-
-def _learning(problem: Problem, fit: Fit, unused: Iterable[int]) -> LearningProblem:
-    """Restate the solved program in coordinates that the commissioning data whiten."""
-    dropped, attack = list(unused), fit.target.attack
-    space = Space(fit.space.basis.without(signals=dropped), fit.space.training)
-    basis = space.basis.restricted(space.whitening)
-    taps, attacks = basis.signals.taps, basis.faults.along(attack.basis)
-    cost = np.vstack([space.training.data, space.training.noise, space.training.floor])
-    z = (cost @ taps.reshape(-1, basis.dimension)).T @ (cost @ fit.taps.ravel())
-    steps = step_responses(fit.pole, basis.degree, problem.filter.window)
-    return LearningProblem(
-        settings=problem.learning,
-        basis=np.delete(taps, dropped, axis=1),
-        noise=Space(basis, space.training).factor(space.training.noise),
-        G=attacks.gain(fit.solution.weights)[0],
-        attack=attack,
-        gamma=fit.solution.gamma,
-        step_response=np.tensordot(steps, attacks.taps, 1),
-        z=z,
-        false_alarms_per_year=problem.alarm.false_alarms_per_year,
-    )
 
 
 def _baseline(problem: Problem, data: Data, fit: Fit) -> tuple[Design | None, float | None]:

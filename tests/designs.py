@@ -7,7 +7,7 @@ import numpy as np
 from codegen.c.c_files import c_files
 from codegen.options import CodeOptions
 from codegen.program import lower_all
-from synth.detector.design import Channel, Design, Residual, Signal
+from synth.detector.design import Channel, Condition, Delayed, Design, Levels, Residual, Signal
 from synth.detector.reference import Reference
 
 AWKWARD_NAMES = (
@@ -123,3 +123,55 @@ def _calibrated(design):
         for residual, peak, hit in zip(design.residuals, clean, weakest, strict=True)
     )
     return replace(design, residuals=residuals)
+
+
+FEATURES = ("warning", "conditions", "latch", "period", "delayed", "pooled", "sparse")
+
+
+def featured_design(seed=0, features=FEATURES, *, signals=5, residuals=2, **settings):
+    """Return a random design with some of `FEATURES`; `settings` are those of `random_design`."""
+    rng = np.random.default_rng(seed)
+    sparse = 0.6 * ("sparse" in features)
+    design = random_design(seed, signals=signals, residuals=residuals, zero_taps=sparse, **settings)
+    inputs, bank, names = list(design.signals), list(design.residuals), design.signal_names
+    if "period" in features:
+        inputs[-1] = replace(inputs[-1], period=inputs[-1].full_scale, operating_point=0.0)
+    delayed = (Delayed(0, 1), Delayed(0, 7), Delayed(signals - 1, 2)) * ("delayed" in features)
+    scales = np.array([s.full_scale for s in [*inputs, *(inputs[d.signal] for d in delayed)]])
+    for index, one in enumerate(bank):
+        more = rng.standard_normal((len(one.taps), len(delayed))) / scales[signals:]
+        bank[index] = replace(one, taps=np.hstack([one.taps, more]))
+    if "pooled" in features:
+        owners = (*range(signals), 0)
+        taps = 1e3 * rng.standard_normal((len(owners), len(scales))) / scales
+        taps *= (rng.random(taps.shape) < 0.4) | np.eye(*taps.shape, dtype=bool)
+        bank[0] = Residual("pool", taps, 0.0, 1, 1, 1, pooled=owners, clip=8.0)
+    changed = {"signals": tuple(inputs), "residuals": tuple(bank), "delayed": delayed}
+    design = _calibrated(replace(design, latch="latch" in features, **changed))
+    conditions = ()
+    if "conditions" in features:
+        # A breaker's position, which no filter reads.
+        breaker = (np.arange(len(design.excerpt)) >= len(design.excerpt) - 20)[:, None]
+        conditions = (
+            Condition("switching */ <b>", ("breaker",), changes=True, hold=3, longest=9),
+            Condition("limit", names[:2], beyond=0.5 * min(scales[:2]), hold=2, longest=0),
+            Condition("open", ("breaker",), beyond=0.5, longest=0),
+        )
+        design = replace(
+            design,
+            signals=(*design.signals, Signal("breaker", 4.0)),
+            residuals=tuple(
+                replace(r, taps=np.insert(r.taps, signals, 0, axis=1)) for r in design.residuals
+            ),
+            excerpt=np.hstack([design.excerpt, breaker]),
+            attack_signals=np.pad(design.attack_signals, ((0, 0), (0, 1))),
+        )
+    bank = []
+    for one in design.residuals:
+        shares = [1, 0.75, 0.7, 0.6][: 4 if "warning" in features else 2]
+        normal, *raised = (
+            Levels(*(one.threshold * factor * share for share in shares))
+            for factor in (1, 1.6, 1.4, 1.2)[: 1 + len(conditions)]
+        )
+        bank.append(replace(one, **vars(normal), raised=tuple(raised)))
+    return replace(design, residuals=tuple(bank), conditions=conditions)

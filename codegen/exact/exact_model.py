@@ -8,7 +8,7 @@ from codegen.exact.raw_engine import ALARM, INVALID, STARTING, Outputs, RawEngin
 from codegen.formats.number_format import Raw
 from codegen.program import Program
 from synth.arrays import Flags
-from synth.detector.reference import Alarm, Isolation
+from synth.detector.logic import Alarm, Isolation
 
 
 class ExactInputs:

@@ -10,10 +10,13 @@ import numpy as np
 from codegen.formats.number_format import Raw, bit_patterns
 from codegen.program import Program
 from synth.arrays import Floats
+from synth.detector.logic import SUSPECTS
 from synth.detector.reference import Detection
 
-ALARM, INVALID, STARTING = 1, 2, 4
+ALARM, INVALID, STARTING, WARNING, OVERDUE, LATCHED = 1, 2, 4, 8, 16, 32
 """The bits of the status word."""
+CONDITION_SHIFT, CONDITION_MASK = 8, 0x0F00
+"""Where the status word has the condition's number, from 1; 0 is normal operation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Outputs:
     residual, energy : (samples, residuals); ``energy`` is the window's sum of squares.
     alarms : (samples,) uint16; bit ``i`` is residual ``i``.
     channel : (samples,) int16; an index into ``Design.channels``, or -1.
+    suspects : (samples, 3) int16 indices of signals, or -1. Without a pool it has no columns.
     """
 
     status: Raw
@@ -33,6 +37,7 @@ class Outputs:
     energy: Raw
     alarms: Raw
     channel: Raw
+    suspects: Raw
 
     @classmethod
     def zeros(cls, program: Program, samples: int) -> Outputs:
@@ -44,11 +49,13 @@ class Outputs:
             energy=np.zeros(shape, program.format.energy_dtype),
             alarms=np.zeros(samples, np.uint16),
             channel=np.zeros(samples, np.int16),
+            suspects=np.zeros((samples, SUSPECTS * program.design.pools), np.int16),
         )
 
     def arrays(self) -> dict[str, Raw]:
-        """Return the outputs by name, in order."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Return the outputs that this detector has, by name and in order."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in arrays.items() if 0 not in array.shape[1:]}
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,11 @@ def decode(program: Program, outputs: Outputs) -> Detection:
         alarms=(outputs.alarms[:, None] >> np.arange(len(units))) & 1 == 1,
         invalid=outputs.status & INVALID != 0,
         channel=outputs.channel.astype(np.int64),
+        warning=outputs.status & WARNING != 0,
+        condition=((outputs.status & CONDITION_MASK) >> CONDITION_SHIFT).astype(np.int64) - 1,
+        overdue=outputs.status & OVERDUE != 0,
+        latched=outputs.status & LATCHED != 0,
+        suspects=outputs.suspects.astype(np.int64).reshape(-1, SUSPECTS),
     )
 
 
@@ -96,6 +108,11 @@ class RawEngine(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Start a new run."""
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        if self.program.design.latch:
+            raise NotImplementedError
 
     @abstractmethod
     def step(self, inputs: Raw) -> Outputs:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from codegen.formats.number_format import Raw
-from codegen.formats.sections import row_responses, section_rows, settling_samples
+from codegen.formats.sections import row_responses, settling_samples
 from codegen.program import Program
 from synth.arrays import Floats
 from synth.detector.design import Design, Residual
@@ -34,7 +34,7 @@ def worst_case(design: Design, residual: Residual, row: int = 0) -> Floats:
     The first sample has the opposite signs of the last, so a signal whose operating point is
     ``"first"`` reaches twice its full scale.
     """
-    rows = section_rows(residual.taps, residual.pole)[row:]
+    rows = residual.rows[row:]
     length = min(settling_samples(residual.pole, residual.degree), _LONGEST_WORST_CASE)
     delay = min(row, 1)  # a section's own pole acts on its row, but none on the residual's
     responses = row_responses(residual.pole, len(rows) - 1 + delay, length)[delay:, delay:]

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from codegen.formats.number_format import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
-from codegen.formats.sections import peak_gains, row_peaks, section_rows, spans
+from codegen.formats.sections import peak_gains, row_peaks, spans
 from synth.arrays import Flags, Floats, Integers
 from synth.detector.design import Design, Residual, Signal
 from synth.errors import InputError
@@ -87,7 +87,7 @@ class FixedFormat(NumberFormat):
     def quantise(self, residual: Residual, design: Design) -> FixedFilter:
         """Scale each row by its worst case, round, and prove that nothing overflows."""
         count = np.array([signal.full_scale for signal in design.signals]) / self.full_scale
-        rows = section_rows(residual.taps, residual.pole) * count
+        rows = residual.rows * count
         reach = spans(design.signals) * self.full_scale
         peaks = row_peaks(np.abs(rows) @ reach, residual.pole)
         units = peaks / self.section_peak

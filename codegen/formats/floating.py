@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from codegen.formats.number_format import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
-from codegen.formats.sections import peak_gains, row_peaks, section_rows, spans
+from codegen.formats.sections import peak_gains, row_peaks, spans
 from synth.arrays import Flags, Floats
 from synth.detector.design import Design, Residual, Signal
 from synth.errors import InputError
@@ -68,7 +68,7 @@ class FloatFormat(NumberFormat):
 
     def quantise(self, residual: Residual, design: Design) -> Filter:
         """Round the rows, and bound the error by the standard model of floating point."""
-        rows = section_rows(residual.taps, residual.pole)
+        rows = residual.rows
         taps = self.encode(rows, design.signals)
         pole = self.input_dtype.type(residual.pole)
         input_errors = self._input_errors(design.signals)

@@ -12,8 +12,6 @@ no short word survives. These rows do not, and with a pole of zero they are the 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
-from math import comb
 
 import numpy as np
 from scipy.signal import lfilter
@@ -22,21 +20,6 @@ from synth.arrays import Floats
 from synth.detector.design import Signal
 
 _LONGEST_RESPONSE = 20_000
-
-
-def section_rows(taps: Floats, pole: float) -> Floats:
-    """Return the rows ``c`` for taps of shape (degree + 1, ...); the map is linear.
-
-    It expands ``q^-i / (1 - pole / q)^d = g^i (1 + pole g)^(d - i)`` in powers of
-    ``g = 1 / (q - pole)``. The terms cancel, so they are summed exactly and rounded once.
-    """
-    degree, p = len(taps) - 1, Fraction(pole)
-    exact = np.vectorize(Fraction, [object])(taps)
-    rows = [
-        sum(exact[i] * (comb(degree - i, j - i) * p ** (j - i)) for i in range(j + 1))
-        for j in range(degree + 1)
-    ]
-    return np.array(np.array(rows) * (1 - p) ** degree, dtype=np.float64)
 
 
 def spans(signals: Sequence[Signal]) -> Floats:

@@ -20,7 +20,7 @@ from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState, refusal
 from codegen.learner.slots import Scaling, Slot, scaling
 from codegen.program import Program
-from synth.detector.reference import Isolation
+from synth.detector.logic import Isolation
 
 
 class _Running:

@@ -14,13 +14,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from codegen.formats.sections import section_rows
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.single import ONE, Single, Singles
 from codegen.program import design_checksum
 from synth.alarm.threshold import CONFIDENCE, YEAR
 from synth.detector.design import Design
-from synth.detector.filtering import impulse_responses, settling_time
+from synth.detector.filtering import impulse_responses, section_rows, settling_time
 from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError
 

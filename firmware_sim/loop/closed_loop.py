@@ -72,7 +72,7 @@ class Transcript:
 
     def outputs(self) -> Outputs:
         """Return the device's outputs of every sample; there must be one."""
-        parts = [sample.answer.outputs.arrays() for sample in self.samples]
+        parts = [vars(sample.answer.outputs) for sample in self.samples]
         return Outputs(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
 
 

@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,13 +17,14 @@ from residgen.files import schema
 from residgen.files.toml_json import read_toml
 from residgen.project.model_table import ModelTable, spec_path
 from residgen.traces import Source, TraceOptions
-from synth.detector.design import Signal
+from synth.detector.design import Condition, Signal
 from synth.detector.learning_problem import LearningSettings
 from synth.errors import InputError, closest
 from synth.limits import check_positive, check_range
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
 from synth.names import by_name
+from synth.problem import with_conditions
 from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
 
 _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
@@ -83,6 +84,7 @@ class Spec:
     signals : ranges, noise and operating points. A signal that is left out has no declared noise,
         and like one whose ``full_scale`` is infinite, gets its range from the recordings.
     files : the spec and model files that were read, for messages and for the report.
+    conditions : the ``[[condition]]`` tables. Their readings follow the model's in ``signals``.
     """
 
     model: Model
@@ -96,10 +98,13 @@ class Spec:
     retrain: LearningSettings = field(default_factory=LearningSettings)
     codegen: CodeOptions = field(default_factory=CodeOptions)
     files: tuple[Path, ...] = ()
+    conditions: tuple[Condition, ...] = ()
 
     def __post_init__(self) -> None:
         check_name(self.name)
-        names, given = self.model.signals, {signal.name: signal for signal in self.signals}
+        conditions, names = with_conditions(self.model.signals, self.conditions)
+        object.__setattr__(self, "conditions", conditions)
+        given = {signal.name: _wrapping(signal) for signal in self.signals}
         for place, keys in (("signals", given), ("traces.columns", self.traces.options.columns)):
             for key in keys:
                 if key not in names:
@@ -112,7 +117,10 @@ class Spec:
             with located("[signals]"):
                 if signal.full_scale != math.inf:
                     check_positive(f'full_scale of "{signal.name}"', signal.full_scale)
-                check_range(f'noise of "{signal.name}"', signal.noise, 0, signal.full_scale)
+                for key in ("noise", "offset_error", "resolution"):
+                    value = getattr(signal, key)
+                    check_range(f'{key} of "{signal.name}"', value, 0, signal.full_scale)
+                check_range(f'gain_error of "{signal.name}"', signal.gain_error, 0, 0.5)
         if self.attack is not None:
             with located("[attack]"):
                 self.attack.check(len(self.model.faults))
@@ -123,6 +131,15 @@ class Spec:
     def label(self) -> str:
         """What stands before an error that is this spec's fault."""
         return f"{self.files[0]}:" if self.files else "the spec:"
+
+
+def _wrapping(signal: Signal) -> Signal:
+    """A reading that wraps has its period as its range, and no operating point."""
+    if signal.period is None:
+        return signal
+    with located("[signals]"):
+        check_positive(f'period of "{signal.name}"', signal.period)
+    return replace(signal, full_scale=signal.period, operating_point=0.0)
 
 
 def check_name(name: str) -> None:
@@ -151,6 +168,10 @@ class _SignalsTable:
     noise: float | dict[str, float] = 0.0
     operating_point: float | Literal["first"] | dict[str, float | Literal["first"]] = 0.0
     unit: str | dict[str, str] = ""
+    period: float | dict[str, float] | None = None
+    gain_error: float | dict[str, float] = 0.0
+    offset_error: float | dict[str, float] = 0.0
+    resolution: float | dict[str, float] = 0.0
 
     def signals(self, names: Sequence[str]) -> tuple[Signal, ...]:
         columns: dict[str, dict[str, Any]] = {}
@@ -180,6 +201,7 @@ class _File:
     isolation: IsolationSettings | None = None
     retrain: LearningSettings = field(default_factory=LearningSettings)
     codegen: CodeOptions = field(default_factory=CodeOptions)
+    condition: tuple[Condition, ...] = ()
 
 
 def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
@@ -211,13 +233,14 @@ def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = 
             attack=tables.attack,
             traces=Traces(tables.traces.train, tables.traces.calibrate, options, path.parent),
             name=tables.name,
-            signals=tables.signals.signals(model.signals),
+            signals=tables.signals.signals(with_conditions(model.signals, tables.condition)[1]),
             filter=tables.filter,
             alarm=tables.alarm,
             isolation=tables.isolation,
             retrain=tables.retrain,
             codegen=tables.codegen,
             files=tuple(one for one in (path, tables.model.path(path.parent)) if one),
+            conditions=tables.condition,
         )
 
 

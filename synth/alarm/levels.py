@@ -39,7 +39,7 @@ def levels(
 ) -> Levels:
     """Apply the threshold rule."""
     calibration = None
-    if settings.threshold == "calibrated":
+    if settings.threshold == "calibrated" or settings.threshold == "balanced":
         calibration = calibrator(taps, pole)
         threshold, typical, peak = calibration.threshold, calibration.typical, calibration.peak
     else:

@@ -6,12 +6,16 @@ The field names here are the keys of ``design.json``. Changing one changes the f
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from synth.arrays import Floats
+from synth.detector.filtering import section_rows
 from synth.detector.learning_problem import LearningProblem
+from synth.errors import InputError
+from synth.limits import MAX_CONDITION_SAMPLES, check_range, require_positive
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,12 @@ class Signal:
     The filter works on ``reading - operating_point``. With ``"first"``, the operating point is
     the first valid reading after a reset. A reading is in range when it lies within
     ``full_scale`` of `centre`.
+
+    A reading with a ``period`` wraps. Its ``full_scale`` is that period, and the filter works on
+    its change since the last valid reading, brought into ``[-period / 2, period / 2)``.
+
+    ``noise``, ``gain_error``, ``offset_error`` and ``resolution`` describe the sensor to the
+    synthesis; the device does not use them.
     """
 
     name: str
@@ -28,6 +38,10 @@ class Signal:
     noise: float = 0.0
     operating_point: float | Literal["first"] = 0.0
     unit: str = ""
+    period: float | None = None
+    gain_error: float = 0.0
+    offset_error: float = 0.0
+    resolution: float = 0.0
 
     @property
     def centre(self) -> float:
@@ -35,22 +49,85 @@ class Signal:
         return 0.0 if self.operating_point == "first" else self.operating_point
 
 
-@dataclass(frozen=True, eq=False)
-class Residual:
-    """One filter and its threshold.
+@dataclass(frozen=True)
+class Delayed:
+    """A further column of the filters: the deviation of signal number ``signal``, so long ago."""
 
-    With ``x`` the deviations from the operating points, zero before a reset::
+    signal: int
+    samples: int
 
-        r[k] = ((1 - pole) / (1 - pole / q))^degree  sum_i taps[i] . x[k - i]
+
+@dataclass(frozen=True)
+class Condition:
+    """A known state of the plant, told from readings, that has levels of its own.
 
     Attributes
     ----------
-    taps : (degree + 1, signals); ``taps[i]`` is ``N_(degree - i) L``, so row 0 takes the
+    signals : names; in a spec, also globs.
+    changes : it starts when one of them differs from the sample before.
+    beyond : or it starts when one of them is at least this far from its operating point.
+    hold : samples for which it still applies afterwards.
+    longest : a count rises with each sample in which it applies, and falls with each other one.
+        Above this it is flagged as overdue; with 0, never. A design never has ``"auto"``.
+    """
+
+    name: str
+    signals: tuple[str, ...]
+    changes: bool = False
+    beyond: float | None = None
+    hold: int = 0
+    longest: int | Literal["auto"] = "auto"
+
+    def __post_init__(self) -> None:
+        if not self.name.strip() or not self.signals or isinstance(self.signals, str):
+            raise InputError("a condition needs a name, and a list of signals.")
+        if self.changes == (self.beyond is not None):
+            raise InputError(f'"{self.name}" needs either changes = true or a level in beyond.')
+        require_positive(self, "beyond")
+        check_range("hold", self.hold, 0, MAX_CONDITION_SAMPLES)
+        check_range("longest", self.limit, 0, MAX_CONDITION_SAMPLES)
+
+    @property
+    def limit(self) -> int:
+        """`longest` as a number."""
+        return 0 if self.longest == "auto" else self.longest
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The window norms above which an alarm and a warning rise, and at which they fall."""
+
+    threshold: float
+    release: float
+    warning: float | None = None
+    warning_release: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """One statistic and its levels.
+
+    With ``x`` the columns (each signal's deviation, then ``Design.delayed``), zero before a reset::
+
+        r[k] = ((1 - pole) / (1 - pole / q))^degree  sum_i taps[i] . x[k - i]
+
+    A *pooled* residual has no memory, and its rows stand side by side. Its window sums the squares
+    of all ``clip(taps[i] . x[k])``, and ``r[k]`` is the first of those that is largest in size.
+
+    Attributes
+    ----------
+    taps : (degree + 1, columns); ``taps[i]`` is ``N_(degree - i) L``, so row 0 takes the
         current sample.
     pole : in (-1, 1).
     threshold : the alarm rises when the window norm is above it.
     release : the alarm falls when the window norm is at or below it; at most ``threshold``.
     weakest : the window norm that the weakest attack meant for this residual causes.
+    warning, warning_release : the same two levels for a warning. All residuals have them, or none.
+    raised : the levels under each of the design's conditions.
+    sections : the same filter as `rows`. Taps can cancel each other beyond what a double holds, so
+        where these are stored, they count and the taps are for reading.
+    pooled : for each row of a pooled residual, the number of the signal that it checks.
+    clip : the largest size of a pooled row.
     """
 
     name: str
@@ -59,11 +136,30 @@ class Residual:
     threshold: float
     release: float
     weakest: float
+    warning: float | None = None
+    warning_release: float | None = None
+    raised: tuple[Levels, ...] = ()
+    sections: Floats | None = None
+    pooled: tuple[int, ...] = ()
+    clip: float | None = None
 
     @property
     def degree(self) -> int:
         """The number of past samples, and of first-order sections."""
-        return len(self.taps) - 1
+        return 0 if self.pooled else len(self.taps) - 1
+
+    @cached_property
+    def rows(self) -> Floats:
+        """What a device multiplies the columns by: a pool's taps, or else the `section_rows`."""
+        if self.sections is not None:
+            return self.sections
+        return self.taps if self.pooled else section_rows(self.taps, self.pole)
+
+    @property
+    def levels(self) -> tuple[Levels, ...]:
+        """The levels in normal operation, then under each condition."""
+        normal = Levels(self.threshold, self.release, self.warning, self.warning_release)
+        return (normal, *self.raised)
 
 
 @dataclass(frozen=True)
@@ -80,8 +176,8 @@ class Design:
 
     Attributes
     ----------
-    signals : the readings that it takes, in order; each is used by some residual.
-    residuals : one, or a bank of at most 16.
+    signals : the readings that it takes, in order; each is used by some residual or condition.
+    residuals : one, or a bank of at most 16. Only the first can be pooled.
     window : samples in the sliding L2 norm.
     persistence : consecutive samples above the threshold that raise an alarm.
     startup : samples after a reset in which no alarm rises.
@@ -90,6 +186,9 @@ class Design:
     attack_signals : (samples, signals) deviations that the weakest attack causes in the
         model, from its start and for at least one window.
     learning : what the device needs to retrain residual 0, when retraining is on.
+    delayed : the filters' columns after those of the signals.
+    conditions : the first that applies chooses the levels.
+    latch : an alarm stays up until it is acknowledged.
     """
 
     name: str
@@ -103,6 +202,24 @@ class Design:
     excerpt: Floats
     attack_signals: Floats
     learning: LearningProblem | None = None
+    delayed: tuple[Delayed, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    latch: bool = False
+
+    @property
+    def columns(self) -> tuple[Delayed, ...]:
+        """The signal and the delay of every column of the filters."""
+        return (*(Delayed(index, 0) for index in range(len(self.signals))), *self.delayed)
+
+    @property
+    def warns(self) -> bool:
+        """Whether there is a warning level."""
+        return self.residuals[0].warning is not None
+
+    @property
+    def pools(self) -> bool:
+        """Whether the first residual is pooled. The detector then names suspect signals."""
+        return bool(self.residuals[0].pooled)
 
     @property
     def signal_names(self) -> tuple[str, ...]:

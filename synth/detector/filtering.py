@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+from math import comb
+
 import numpy as np
 from scipy import special
 from scipy.signal import lfilter
@@ -95,3 +98,34 @@ def without_start_up(values: Floats, pole: float, degree: int) -> Floats:
     """
     span = np.linalg.qr(impulse_responses(pole, degree, len(values))[:, :degree])[0]
     return values - span @ (span.T @ values)
+
+
+def section_rows(taps: Floats, pole: float) -> Floats:
+    """Return the rows ``c`` for taps of shape (degree + 1, ...); the map is linear.
+
+    It expands ``q^-i / (1 - pole / q)^d = g^i (1 + pole g)^(d - i)`` in powers of
+    ``g = 1 / (q - pole)``. The terms cancel, so they are summed exactly and rounded once.
+    """
+    degree, p = len(taps) - 1, Fraction(pole)
+    exact = np.vectorize(Fraction, [object])(taps)
+    rows = [
+        sum(exact[i] * (comb(degree - i, j - i) * p ** (j - i)) for i in range(j + 1))
+        for j in range(degree + 1)
+    ]
+    return np.array(np.array(rows) * (1 - p) ** degree, dtype=np.float64)
+
+
+class SectionFilter:
+    """The filter ``sum_j rows[j] . x / (q - pole)^j``; `section_rows` makes such rows of taps."""
+
+    def __init__(self, rows: Floats, pole: float) -> None:
+        self._rows, self._pole = rows, pole
+        self._states = np.zeros((len(rows), 1))
+
+    def __call__(self, deviations: Floats) -> Floats:
+        drives, following = self._rows @ deviations.T, np.zeros(len(deviations))
+        for row in range(len(drives) - 1, 0, -1):
+            following, self._states[row] = lfilter(
+                [0, 1], [1, -self._pole], drives[row] + following, zi=self._states[row]
+            )
+        return np.asarray(drives[0] + following)

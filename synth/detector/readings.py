@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synth.arrays import Flags, Floats
-from synth.detector.design import Signal
+from synth.detector.design import Delayed, Signal
+from synth.detector.filtering import Delays
 
 
 class Deviations:
@@ -15,13 +18,15 @@ class Deviations:
 
     A reading beyond its range, infinite ones included, counts as the nearer limit. A NaN counts
     as the operating point. A signal whose operating point is ``"first"`` gives zero until its
-    first valid reading.
+    first valid reading. One that wraps gives its change since the last valid reading, and zero
+    for a reading that is not valid.
     """
 
     def __init__(self, signals: Sequence[Signal]) -> None:
         self._centre = np.array([signal.centre for signal in signals])
         self._limit = np.array([signal.full_scale for signal in signals])
         self._origin = np.array([np.nan if s.operating_point == "first" else 0.0 for s in signals])
+        self._last = {index: np.nan for index, signal in enumerate(signals) if signal.period}
 
     def __call__(self, readings: Floats) -> tuple[Floats, Flags]:
         """Return the deviations, and which readings were valid; both (samples, signals)."""
@@ -32,4 +37,28 @@ class Deviations:
             first = int(np.argmax(valid[:, column]))
             self._origin[column] = limited[first, column]
             limited[:first, column] = np.nan
+        for index, last in self._last.items():
+            known, period = np.append(last, centred[valid[:, index], index]), self._limit[index]
+            change = np.diff(known)
+            limited[:, index] = 0
+            limited[valid[:, index], index] = change - period * np.floor(change / period + 0.5)
+            self._last[index] = known[-1]
         return np.nan_to_num(limited - self._origin, nan=0.0), valid
+
+
+class Columns:
+    """Puts the delayed columns behind the deviations of one run, in any number type."""
+
+    def __init__(self, delayed: Sequence[Delayed]) -> None:
+        self._delayed = delayed
+        self._depth = max((one.samples for one in delayed), default=0)
+        self._delays = Delays(self._depth)
+
+    def __call__(self, deviations: NDArray[Any]) -> NDArray[Any]:
+        """Return the (samples, columns) for the next (samples, signals)."""
+        if not self._delayed:
+            return deviations
+        extended, samples = self._delays.extend(deviations), len(deviations)
+        later = (extended[self._depth - one.samples :, one.signal] for one in self._delayed)
+        columns = np.column_stack([deviations, *(values[:samples] for values in later)])
+        return columns.astype(deviations.dtype)

@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import KW_ONLY, astuple, dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synth.arrays import Flags, Floats, Integers
-from synth.detector.design import Design
-from synth.detector.filtering import Filter, WindowNorm
-from synth.detector.readings import Deviations
+from synth.detector.design import Design, Residual
+from synth.detector.filtering import Filter, LowPass, SectionFilter, WindowNorm
+from synth.detector.logic import (
+    NO_CONDITION,
+    NO_SIGNAL,
+    SUSPECTS,
+    Conditions,
+    Judge,
+    suspects,
+)
+from synth.detector.readings import Columns, Deviations
 
-NO_CHANNEL = -1
+BLAME_MEMORY = 0.875
+"""A pooled row's blame is its size before clipping, plus this share of its blame a sample ago."""
+
+
+def _absent() -> NDArray[Any]:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +39,11 @@ class Detection:
     residual, energy, alarms : (samples, residuals); ``energy`` is the window's L2 norm.
     invalid : (samples,) a reading was NaN, infinite or out of range.
     channel : (samples,) index into ``Design.channels``, or -1 when none is named.
+    warning : (samples,) some residual is above its warning level, as it also is in an alarm.
+    condition : (samples,) index into ``Design.conditions``, or -1 in normal operation.
+    overdue : (samples,) a passing condition has lasted too long.
+    latched : (samples,) the alarm is up only because nobody has acknowledged it.
+    suspects : (samples, 3) indices into ``Design.signals``, the largest contribution first, or -1.
     """
 
     residual: Floats
@@ -31,6 +51,19 @@ class Detection:
     alarms: Flags
     invalid: Flags
     channel: Integers
+    _: KW_ONLY
+    warning: Flags = field(default_factory=_absent)
+    condition: Integers = field(default_factory=_absent)
+    overdue: Flags = field(default_factory=_absent)
+    latched: Flags = field(default_factory=_absent)
+    suspects: Integers = field(default_factory=_absent)
+
+    def __post_init__(self) -> None:
+        quiet = {"condition": NO_CONDITION, "suspects": [NO_SIGNAL] * SUSPECTS}
+        for name in ("warning", "condition", "overdue", "latched", "suspects"):
+            if not len(getattr(self, name)):
+                filled = np.repeat([quiet.get(name, False)], len(self.invalid), axis=0)
+                object.__setattr__(self, name, filled)
 
     @property
     def alarm(self) -> Flags:
@@ -44,57 +77,45 @@ class Engine(Protocol):
     def reset(self) -> None:
         """Start a new run."""
 
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds; without a latch, do nothing."""
+
     def process(self, readings: Floats) -> Detection:
         """Take the run's next (samples, signals) readings."""
 
 
-def _last_index(flags: Flags) -> Integers:
-    """For each sample, the index of the latest true flag so far, or -1."""
-    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
+class Statistic:
+    """One residual and its window norm, for one run. A pool also keeps each row's ``blame``."""
+
+    def __init__(self, residual: Residual, window: int) -> None:
+        self._residual, self._norm = residual, WindowNorm(window)
+        self._linear, self._blame = linear_part(residual), LowPass(BLAME_MEMORY, 1)
+        self.blame = np.zeros((0, 0))
+
+    def __call__(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Return the residual and its window norm for the next (samples, columns)."""
+        values = self._linear(columns)
+        if not self._residual.pooled:
+            return values, self._norm(values)
+        self.blame = self._blame(np.abs(values))
+        clip = self._residual.clip or np.inf
+        rows = np.clip(values, -clip, clip)
+        largest = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+        return largest, self._norm(np.linalg.norm(rows, axis=1))
 
 
-class Alarm:
-    """Persistence and hysteresis for one residual."""
-
-    def __init__(self, persistence: int) -> None:
-        self._persistence = persistence
-        self._streak = 0
-        self._raised = False
-
-    def __call__(self, above: Flags, released: Flags) -> Flags:
-        last_quiet = _last_index(~above)
-        streak = np.arange(len(above)) - last_quiet + self._streak * (last_quiet < 0)
-        rise, fall = _last_index(streak >= self._persistence), _last_index(released)
-        raised = np.where(rise == fall, self._raised, rise > fall)
-        self._streak, self._raised = int(streak[-1]), bool(raised[-1])
-        return raised
+def linear_part(residual: Residual) -> Callable[[Floats], Floats]:
+    """Return a filter at rest: from (samples, columns) to r, or to a pool's (samples, rows)."""
+    if residual.pooled:
+        return lambda columns: columns @ residual.taps.T
+    if residual.sections is not None:
+        return SectionFilter(residual.sections, residual.pole)
+    return Filter(residual.taps, residual.pole)
 
 
-class Isolation:
-    """Names the attacked channel from a bank's alarms.
-
-    The residuals do not cross their thresholds together, so the isolating residuals that have
-    been in alarm are remembered until none of them is. A channel is named while that pattern
-    equals its own.
-    """
-
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self._pattern = 0
-
-    def __call__(self, alarms: Flags) -> Integers:
-        channel = np.full(len(alarms), NO_CHANNEL)
-        if not self._design.channels:
-            return channel
-        bits = (alarms @ (1 << np.arange(alarms.shape[1]))) & self._design.isolating
-        last_quiet = _last_index(bits == 0)
-        pattern = np.where(last_quiet < 0, self._pattern, 0)
-        for bit in 1 << np.arange(alarms.shape[1]):
-            pattern |= bit * (_last_index(bits & bit != 0) > last_quiet)
-        self._pattern = int(pattern[-1])
-        for index, named in enumerate(self._design.channels):
-            channel[pattern == named.pattern] = index
-        return channel
+def level_table(residual: Residual) -> Floats:
+    """Return a residual's (1 + conditions, 2 or 4) levels, as `Judge` takes them."""
+    return np.array([[v for v in astuple(one) if v is not None] for one in residual.levels])
 
 
 class Reference:
@@ -102,7 +123,8 @@ class Reference:
 
     An alarm rises on the ``persistence``-th consecutive sample whose window norm is above the
     threshold; the first ``startup`` samples do not count. It falls on the first sample whose
-    norm is at or below the release level.
+    norm is at or below the release level. A warning does the same at its own levels. Each sample
+    is judged by the levels of the condition that applies in it.
     """
 
     def __init__(self, design: Design) -> None:
@@ -112,27 +134,33 @@ class Reference:
     def reset(self) -> None:
         """Start a new run."""
         design = self._design
-        self._deviations = Deviations(design.signals)
-        self._filters = [Filter(residual.taps, residual.pole) for residual in design.residuals]
-        self._norms = [WindowNorm(design.window) for _ in design.residuals]
-        self._alarms = [Alarm(design.persistence) for _ in design.residuals]
-        self._samples = 0
-        self._isolation = Isolation(design)
+        self._deviations, self._columns = Deviations(design.signals), Columns(design.delayed)
+        self._conditions = Conditions(design.conditions, design.signal_names)
+        self._statistics = [Statistic(residual, design.window) for residual in design.residuals]
+        self._judge = Judge(design, np.array([level_table(one) for one in design.residuals]))
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self._judge.acknowledge()
 
     def process(self, readings: Floats) -> Detection:
         """Take the run's next (samples, signals) readings; at least one."""
         deviations, valid = self._deviations(readings)
-        armed = self._samples + np.arange(len(readings)) >= self._design.startup
-        self._samples += len(readings)
-        residual = np.column_stack([run(deviations) for run in self._filters])
-        energy = np.column_stack([norm(r) for norm, r in zip(self._norms, residual.T, strict=True)])
-        alarms = np.column_stack(
-            [
-                alarm(armed & (norm > levels.threshold), norm <= levels.release)
-                for alarm, levels, norm in zip(
-                    self._alarms, self._design.residuals, energy.T, strict=True
-                )
-            ]
+        columns = self._columns(deviations)
+        residual, energy = np.transpose([one(columns) for one in self._statistics], (1, 2, 0))
+        condition, overdue = self._conditions(deviations)
+        status, pool = self._judge(energy, condition), self._design.residuals[0].pooled
+        return Detection(
+            residual,
+            energy,
+            status.alarms,
+            ~np.asarray(valid.all(axis=1)),
+            status.channel,
+            warning=status.warning,
+            condition=condition,
+            overdue=overdue,
+            latched=status.latched,
+            suspects=suspects(self._statistics[0].blame, pool, status.active)
+            if pool
+            else _absent(),
         )
-        invalid = ~np.asarray(valid.all(axis=1))
-        return Detection(residual, energy, alarms, invalid, self._isolation(alarms))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.filtering import step_responses
 from synth.errors import NoFilterError
 from synth.filters.decoupling import Basis
 from synth.filters.detectability import invisible_attack
+from synth.filters.fit import Fit, checked
 from synth.filters.infeasibility import why_no_filter, why_no_signature
 from synth.filters.objectives import Solution, Space, Target, best_filter, best_model_only
-from synth.filters.recheck import Checks, check_decoupling, check_sensitivity
 from synth.filters.sensors import choose_sensors
 from synth.filters.signatures import fullest_signature, zeros
 from synth.filters.weakest import plausible_weakest, weakest_of_bank
@@ -22,39 +21,6 @@ from synth.problem import Problem
 
 WORTH_A_RESIDUAL = 1.05
 """A bank grows only while another residual raises the weakest response by this factor."""
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """One solved and checked filter.
-
-    Attributes
-    ----------
-    taps, fault_taps : (degree + 1, signals) and (degree + 1, faults).
-    signature : for an isolating residual; None for one that serves the attack set.
-    """
-
-    space: Space
-    target: Target
-    solution: Solution
-    taps: Floats
-    fault_taps: Floats
-    checks: Checks
-    signature: str | None = None
-
-    @property
-    def pole(self) -> float:
-        """The repeated pole."""
-        return self.space.training.pole
-
-    def response(self, target: Target, samples: int) -> Floats:
-        """Return the (samples, directions) residual after a step along each direction."""
-        steps = step_responses(self.pole, len(self.taps) - 1, samples)
-        return steps @ self.fault_taps @ target.attack.basis.T
-
-    def weakest(self, window: int) -> float:
-        """Return the window norm that the weakest attack of its own target causes."""
-        return weakest_of_bank([self.response(self.target, window)], self.target)[0]
 
 
 def main_target(problem: Problem, basis: Basis) -> Target:
@@ -89,18 +55,6 @@ def fit_bank(
             )
         fits.append(checked(problem, blind, seen, solution, signature))
     return fits
-
-
-def checked(
-    problem: Problem, space: Space, target: Target, solution: Solution, signature: str | None = None
-) -> Fit:
-    """Return a solution as a filter, once it has passed the independent checks."""
-    basis, z = space.basis, solution.z
-    taps, fault_taps = basis.signals.taps_at(z) * basis.signals.used(), basis.faults.taps_at(z)
-    leakage = check_decoupling(problem.model, basis.N @ z, taps, fault_taps, zeros(signature or ""))
-    promise = solution.weights, solution.gamma, problem.filter.window
-    sensitivity = check_sensitivity(fault_taps, space.training.pole, target, *promise)
-    return Fit(space, target, solution, taps, fault_taps, Checks(leakage, sensitivity), signature)
 
 
 def _solve(problem: Problem, space: Space, target: Target, horizon: int) -> Fit | None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
 
 from synth.arrays import Floats, finite_array
 from synth.errors import CheckError, InputError
+from synth.limits import require_positive
 from synth.model.balancing import or_one
 
 VISIBLE = 1e-8
@@ -17,13 +18,14 @@ VISIBLE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class AttackSet:
-    """Every step attack ``f = basis' alpha`` with ``A alpha >= b``.
+    """Every step attack ``f = basis' alpha`` with ``A alpha >= b``, or with ``|alpha| >= norm``.
 
     Attributes
     ----------
     basis : (directions, faults).
     A : (rows, directions).
     b : (rows,).
+    norm : in place of A and b, the least length of a mix of the rows with any signs.
 
     Examples
     --------
@@ -34,17 +36,21 @@ class AttackSet:
     """
 
     basis: Floats
-    A: Floats
-    b: Floats
+    A: Floats = field(default_factory=lambda: np.zeros(0))
+    b: Floats = field(default_factory=lambda: np.zeros(0))
+    norm: float | None = None
 
     def __post_init__(self) -> None:
-        for name, dimensions in (("basis", 2), ("A", 2), ("b", 1)):
+        require_positive(self, "norm")
+        if (self.norm is None) != bool(np.size(self.b) or len(self.A)):
+            raise InputError("give the attacks' least size either by A and b, or by norm.")
+        for name, dimensions in (("basis", 2), ("A", 2), ("b", 1))[: 1 if self.norm else 3]:
             array = np.array(finite_array(getattr(self, name), name), ndmin=dimensions)
             if array.ndim != dimensions or not array.size:
                 kind = "numbers" if dimensions == 1 else "rows"
                 raise InputError(f"{name} must be a list of {kind}, and not empty.")
             object.__setattr__(self, name, array)
-        if self.A.shape != (len(self.b), len(self.basis)):
+        if not self.norm and self.A.shape != (len(self.b), len(self.basis)):
             raise InputError(
                 f"A is {len(self.A)} x {self.A.shape[1]}; it must be {len(self.b)} x "
                 f"{len(self.basis)} (entries of b x rows of basis)."
@@ -57,6 +63,14 @@ class AttackSet:
                 f"each row of basis has {self.basis.shape[1]} entries; it needs {faults}, one for "
                 "each fault."
             )
+        if self.norm:
+            rows = self.basis / or_one(np.linalg.norm(self.basis, axis=1))[:, None]
+            if np.linalg.matrix_rank(rows / or_one(np.abs(rows).max(axis=0))) < len(rows):
+                raise InputError(
+                    "some mix of the rows of basis is zero, which no detector can see. Remove "
+                    "the rows that the others add up to."
+                )
+            return
         if not self._has_member(np.zeros((0, len(self.basis)))):
             raise InputError(
                 "the attack set is empty: no alpha satisfies A alpha >= b. Check the signs."
@@ -91,6 +105,10 @@ class AttackSet:
         Where the response cannot tell attacks apart, the smallest is taken. ``size`` is what
         each column would be if nothing had cancelled; by default, its own norm.
         """
+        if self.norm:
+            padded = np.vstack([response, np.zeros((len(self.basis), len(self.basis)))])
+            alpha = np.linalg.svd(padded, full_matrices=False)[2][-1]
+            return np.asarray(self.norm * alpha * np.sign(alpha[np.argmax(np.abs(alpha))]))
         size = np.linalg.norm(response, axis=0) if size is None else size
         size = np.where(size > 0, size, size.max() or 1.0)
         square = np.vstack([response / size, np.zeros((len(size), len(size)))])

@@ -8,8 +8,9 @@ from synth.alarm.guarantee import Guarantee, excursions, guarantee
 from synth.alarm.levels import Levels, levels
 from synth.alarm.threshold import YEAR, Calibrator, missing_noise
 from synth.errors import CheckError, InputError, NoFilterError, ResidgenError
-from synth.filters.bank import Fit, fit_bank, main_target
+from synth.filters.bank import fit_bank, main_target
 from synth.filters.decoupling import Basis, bases, decoupling_basis, largest_degree
+from synth.filters.fit import Fit
 from synth.filters.objectives import Space
 from synth.filters.signatures import complete_basis, isolating_signatures
 from synth.limits import MAX_RESIDUALS

@@ -9,9 +9,10 @@ import pytest
 from codegen.exact.exact_model import ExactModel
 from codegen.exact.precision import coarseness_warnings
 from codegen.exact.stimuli import scattered, within_range, worst_case
-from codegen.formats.sections import row_responses, section_rows
+from codegen.formats.sections import row_responses
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower
+from synth.detector.filtering import section_rows
 from synth.detector.reference import Reference
 from tests.designs import random_design, varied_design
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from codegen.formats.sections import peak_gains, row_peaks, row_responses, section_rows
-from synth.detector.filtering import Filter
+from codegen.formats.sections import peak_gains, row_peaks, row_responses
+from synth.detector.filtering import Filter, section_rows
 
 
 def impulse_response(taps, pole, length):

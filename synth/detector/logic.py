@@ -1,0 +1,193 @@
+"""From statistics and levels to a status. None of it depends on the number format."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synth.arrays import Flags, Integers
+from synth.detector.design import Condition, Design
+
+NO_CHANNEL = NO_CONDITION = NO_SIGNAL = -1
+SUSPECTS = 3
+"""How many signals an alarm of a pooled detector names."""
+
+
+def _last_index(flags: Flags) -> Integers:
+    """For each sample, the index of the latest true flag so far, or -1."""
+    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
+
+
+class Alarm:
+    """Persistence and hysteresis for one residual."""
+
+    def __init__(self, persistence: int) -> None:
+        self._persistence = persistence
+        self._streak = 0
+        self._raised = False
+
+    def __call__(self, above: Flags, released: Flags) -> Flags:
+        last_quiet = _last_index(~above)
+        streak = np.arange(len(above)) - last_quiet + self._streak * (last_quiet < 0)
+        rise, fall = _last_index(streak >= self._persistence), _last_index(released)
+        raised = np.where(rise == fall, self._raised, rise > fall)
+        self._streak, self._raised = int(streak[-1]), bool(raised[-1])
+        return raised
+
+
+class Isolation:
+    """Names the attacked channel from a bank's alarms.
+
+    The residuals do not cross their thresholds together, so the isolating residuals that have
+    been in alarm are remembered until none of them is. A channel is named while that pattern
+    equals its own.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._pattern = 0
+
+    def __call__(self, alarms: Flags) -> Integers:
+        channel = np.full(len(alarms), NO_CHANNEL)
+        if not self._design.channels:
+            return channel
+        bits = (alarms @ (1 << np.arange(alarms.shape[1]))) & self._design.isolating
+        last_quiet = _last_index(bits == 0)
+        pattern = np.where(last_quiet < 0, self._pattern, 0)
+        for bit in 1 << np.arange(alarms.shape[1]):
+            pattern |= bit * (_last_index(bits & bit != 0) > last_quiet)
+        self._pattern = int(pattern[-1])
+        for index, named in enumerate(self._design.channels):
+            channel[pattern == named.pattern] = index
+        return channel
+
+
+class Conditions:
+    """Which condition applies, for one run. Deviations and ``beyond`` may be in any one unit.
+
+    Parameters
+    ----------
+    beyond : for each condition, the level of each of its signals; by default as the design has it.
+    """
+
+    def __init__(
+        self,
+        conditions: Sequence[Condition],
+        names: Sequence[str],
+        beyond: Sequence[Any] | None = None,
+    ) -> None:
+        self._conditions = conditions
+        self._columns = [[names.index(name) for name in one.signals] for one in conditions]
+        self._beyond = beyond or [one.beyond for one in conditions]
+        self._before: NDArray[Any] | None = None
+        self._since = [one.hold + 1 for one in conditions]
+        self._counts = [0] * len(conditions)
+
+    def __call__(self, deviations: NDArray[Any]) -> tuple[Integers, Flags]:
+        """Return the first condition that applies or -1, and whether any is overdue."""
+        found, overdue = np.full(len(deviations), NO_CONDITION), np.zeros(len(deviations), bool)
+        for index, applies in reversed(list(enumerate(self.applying(deviations)))):
+            found[applies] = index
+            overdue |= self._overdue(index, applies)
+        return found, overdue
+
+    def applying(self, deviations: NDArray[Any]) -> list[Flags]:
+        """Return where each condition applies, whether or not an earlier one does too."""
+        if not self._conditions:
+            return []
+        first = deviations[:1] if self._before is None else self._before
+        before, self._before = np.vstack([first, deviations[:-1]]), deviations[-1:].copy()
+        applying = []
+        for index, one in enumerate(self._conditions):
+            now, level = deviations[:, self._columns[index]], self._beyond[index]
+            starts = now != before[:, self._columns[index]] if one.changes else np.abs(now) >= level
+            last = _last_index(np.asarray(starts.any(axis=1)))
+            since = np.arange(len(now)) - last + self._since[index] * (last < 0)
+            self._since[index] = int(since[-1])
+            applying.append(since <= one.hold)
+        return applying
+
+    def _overdue(self, index: int, applies: Flags) -> Flags:
+        limit, count = self._conditions[index].limit, self._counts[index]
+        overdue = np.zeros(len(applies), bool)
+        if limit and (count or applies.any()):
+            for sample, rises in enumerate(applies.tolist()):
+                count = min(count + 1, limit + 1) if rises else max(count - 1, 0)
+                overdue[sample] = count > limit
+            self._counts[index] = count
+        return overdue
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """What `Judge` decides; the fields are those of `synth.detector.reference.Detection`."""
+
+    armed: Flags
+    alarms: Flags
+    warning: Flags
+    latched: Flags
+    channel: Integers
+
+    @property
+    def active(self) -> Flags:
+        """An alarm or a warning is up by itself, and not just held by the latch."""
+        return np.asarray(self.warning | (self.alarms.any(axis=1) & ~self.latched))
+
+
+class Judge:
+    """The start-up, the alarms and warnings, the latch and the channel, for one run.
+
+    Parameters
+    ----------
+    levels : (residuals, 1 + conditions, 2 or 4) the threshold and its release level, then perhaps
+        those of the warning; in the unit of the energies that it is given.
+    """
+
+    def __init__(self, design: Design, levels: NDArray[Any]) -> None:
+        self._design, self._levels = design, levels
+        self._machines = [
+            [Alarm(design.persistence) for _ in design.residuals] for _ in levels[0, 0, ::2]
+        ]
+        self._isolation = Isolation(design)
+        self._held = np.zeros(len(design.residuals), bool)
+        self._samples = 0
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self._held[:] = False
+
+    def __call__(self, energy: NDArray[Any], condition: Integers) -> Status:
+        """Take (samples, residuals) energies, and each sample's condition."""
+        armed = self._samples + np.arange(len(energy)) >= self._design.startup
+        self._samples += len(energy)
+        up = np.zeros((2, *energy.shape), bool)
+        for kind, machines in enumerate(self._machines):
+            for index, machine in enumerate(machines):
+                rise, fall = self._levels[index, condition + 1, 2 * kind : 2 * kind + 2].T
+                own = energy[:, index]
+                up[kind, :, index] = machine(armed & (own > rise), own <= fall)
+        alarms = up[0]
+        if self._design.latch:
+            alarms = np.logical_or.accumulate(alarms) | self._held
+            self._held = alarms[-1].copy()
+        latched = alarms.any(axis=1) & ~up[0].any(axis=1)
+        return Status(armed, alarms, up[1].any(axis=1), latched, self._isolation(alarms))
+
+
+def suspects(blame: NDArray[Any], signals: Sequence[int], active: Flags) -> Integers:
+    """Return the (samples, 3) signals whose rows have the most (samples, rows) blame.
+
+    Of equals the first row wins. A signal is named once, one without blame never, and none where
+    ``active`` is false.
+    """
+    named, owners = np.full((len(blame), SUSPECTS), NO_SIGNAL), np.array(signals)
+    left = blame[active]
+    for place in range(SUSPECTS):
+        worst = owners[left.argmax(axis=1)]
+        named[active, place] = np.where(left.max(axis=1) > 0, worst, NO_SIGNAL)
+        left = np.where(owners == worst[:, None], 0, left)
+    return named
