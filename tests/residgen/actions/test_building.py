@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import residgen
-from residgen import folder as folders
+from residgen.files import folder as folders
 from synth.errors import MissingToolError
 
 QUICK = {"codegen": {"formats": ["q31"]}}
