@@ -156,6 +156,11 @@ class Residual:
         return self.taps if self.pooled else section_rows(self.taps, self.pole)
 
     @property
+    def calm(self) -> float:
+        """The window norm at which a reset has died away: half the lowest level's energy."""
+        return float((self.warning or self.threshold) * 0.5**0.5)
+
+    @property
     def levels(self) -> tuple[Levels, ...]:
         """The levels in normal operation, then under each condition."""
         normal = Levels(self.threshold, self.release, self.warning, self.warning_release)
@@ -189,6 +194,8 @@ class Design:
     delayed : the filters' columns after those of the signals.
     conditions : the first that applies chooses the levels.
     latch : an alarm stays up until it is acknowledged.
+    longest_startup : if above ``startup``, the hold goes on until a sample in which every residual
+        is at or below its `Residual.calm` level, but for no more samples than this in all.
     """
 
     name: str
@@ -205,11 +212,17 @@ class Design:
     delayed: tuple[Delayed, ...] = ()
     conditions: tuple[Condition, ...] = ()
     latch: bool = False
+    longest_startup: int = 0
 
     @property
     def columns(self) -> tuple[Delayed, ...]:
         """The signal and the delay of every column of the filters."""
         return (*(Delayed(index, 0) for index in range(len(self.signals))), *self.delayed)
+
+    @property
+    def hold(self) -> int:
+        """The most samples after a reset in which no alarm rises."""
+        return max(self.startup, self.longest_startup)
 
     @property
     def warns(self) -> bool:

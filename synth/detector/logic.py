@@ -145,10 +145,12 @@ class Judge:
     ----------
     levels : (residuals, 1 + conditions, 2 or 4) the threshold and its release level, then perhaps
         those of the warning; in the unit of the energies that it is given.
+    calm : (residuals,) in that unit too; needed when the start-up can go on.
     """
 
-    def __init__(self, design: Design, levels: NDArray[Any]) -> None:
-        self._design, self._levels = design, levels
+    def __init__(self, design: Design, levels: NDArray[Any], calm: Any = None) -> None:
+        self._design, self._levels, self._calm = design, levels, calm
+        self._hold = design.hold
         self._machines = [
             [Alarm(design.persistence) for _ in design.residuals] for _ in levels[0, 0, ::2]
         ]
@@ -162,7 +164,11 @@ class Judge:
 
     def __call__(self, energy: NDArray[Any], condition: Integers) -> Status:
         """Take (samples, residuals) energies, and each sample's condition."""
-        armed = self._samples + np.arange(len(energy)) >= self._design.startup
+        age, least = self._samples + np.arange(len(energy)), self._design.startup
+        if max(self._samples, least) < self._hold:
+            calm = (age + 1 >= least) & (energy <= self._calm).all(axis=1)
+            self._hold = int(age[calm].min(initial=self._hold - 1)) + 1
+        armed = age >= self._hold
         self._samples += len(energy)
         up = np.zeros((2, *energy.shape), bool)
         for kind, machines in enumerate(self._machines):

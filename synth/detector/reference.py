@@ -122,7 +122,7 @@ class Reference:
     """Runs a design in double precision.
 
     An alarm rises on the ``persistence``-th consecutive sample whose window norm is above the
-    threshold; the first ``startup`` samples do not count. It falls on the first sample whose
+    threshold; the samples of the start-up do not count. It falls on the first sample whose
     norm is at or below the release level. A warning does the same at its own levels. Each sample
     is judged by the levels of the condition that applies in it.
     """
@@ -137,7 +137,8 @@ class Reference:
         self._deviations, self._columns = Deviations(design.signals), Columns(design.delayed)
         self._conditions = Conditions(design.conditions, design.signal_names)
         self._statistics = [Statistic(residual, design.window) for residual in design.residuals]
-        self._judge = Judge(design, np.array([level_table(one) for one in design.residuals]))
+        levels = np.array([level_table(one) for one in design.residuals])
+        self._judge = Judge(design, levels, [one.calm for one in design.residuals])
 
     def acknowledge(self) -> None:
         """Let go of the alarms that the latch holds."""
