@@ -1,4 +1,4 @@
-"""Every reference case on the emulated Cortex-M4 and M0: exactness, instructions, flash and RAM.
+"""Every reference case on each emulated Cortex-M: exactness, estimated cycles, flash and RAM.
 
 python -m benchmarks.targets
 """
@@ -7,19 +7,22 @@ import residgen
 from benchmarks.measuring import case, heading, row
 from firmware_sim.toolchain.compilers import CORES
 from firmware_sim.toolchain.host import scratch_folder
+from firmware_sim.toolchain.timing import ASSUMPTIONS
 
 SPECS = ("model_only", "multivariate", "univariate", "margin", "six_sensors", "retrain")
 
 
 def describe(cost):
-    """On the M0, only one format of a learner is measured."""
-    return "-" if cost is None else f"{cost.instructions:,} / {cost.flash:,} / {cost.ram:,}"
+    """Without an FPU, only one format of a learner is measured."""
+    if cost is None:
+        return "-"
+    return f"{cost.cycles:,} ({cost.cycles_invalid:,}) / {cost.flash:,} / {cost.ram:,}"
 
 
 def main():
-    heading(
-        "Spec", "Code", *(f"{core}: instructions / flash / RAM" for core in CORES), "Differing bits"
-    )
+    print("Each cell: the most cycles for a sample (with invalid readings) / flash / RAM.")
+    print(ASSUMPTIONS)
+    heading("Spec", "Code", *CORES, "Differing bits")
     for path in [*(case(f"ieee39/{name}.toml") for name in SPECS), case("tclab/heater.toml")]:
         with scratch_folder() as folder:
             on_cores = residgen.build(path, folder, targets=CORES).verifications[1:]

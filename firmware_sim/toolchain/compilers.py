@@ -21,10 +21,12 @@ _ZIG = (sys.executable, "-m", "ziglang", "cc")
 _GCC_CORES = {
     "cortex-m4": ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
     "cortex-m0": ("-mcpu=cortex-m0", "-mthumb", "-mfloat-abi=soft"),
+    "cortex-m0plus": ("-mcpu=cortex-m0plus", "-mthumb", "-mfloat-abi=soft"),
 }
 _ZIG_CORES = {
     "cortex-m4": ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp"),
     "cortex-m0": ("-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0"),
+    "cortex-m0plus": ("-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0plus"),
 }
 CORES = tuple(_GCC_CORES)
 

@@ -4,30 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from codegen.exact.stimuli import invalid_readings, worst_case
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import INVALID, Outputs
+from codegen.exact.stimuli import invalid_readings, scattered, within_range, worst_case
 from codegen.formats.number_format import Raw
 from firmware_sim.toolchain.emulator import Cost, Emulator
 from firmware_sim.toolchain.image import Image, build_image
 from firmware_sim.verification.compiled_detector import CompiledEngine
+from synth.arrays import Floats
+from synth.detector.design import Design
 
-_SAMPLES = 24
+_SAMPLES = 12
+"""How many steps are measured on each kind of reading, besides those that take another path."""
 
 
 @dataclass(frozen=True)
 class Footprint:
-    """Bytes and emulated instructions (not cycles), without the self-test and the helpers.
+    """Bytes, emulated instructions and estimated cycles, without the self-test and the helpers.
 
     Attributes
     ----------
     flash : reset, step and read, with the compiler's library routines that they call.
     ram : the state, and any static variables.
     stack : the most that a step used.
-    instructions : the most that a step took on valid readings, quiet or in alarm.
+    instructions : the most that a step took on valid readings: quiet, loud, in alarm and under each
+        condition. That is the worst case that was found, not a proved bound.
     instructions_invalid : the same when readings are missing or out of range.
+    cycles, cycles_invalid : the same two in cycles, as `firmware_sim.toolchain.timing` estimates
+        them: from the core's timing tables, with no wait states.
     """
 
     flash: int
@@ -35,6 +44,8 @@ class Footprint:
     stack: int
     instructions: int
     instructions_invalid: int
+    cycles: int = 0
+    cycles_invalid: int = 0
 
     @classmethod
     def of(cls, image: Image, state: int, valid: list[Cost], invalid: list[Cost]) -> Footprint:
@@ -45,6 +56,8 @@ class Footprint:
             stack=max(cost.stack for cost in valid + invalid),
             instructions=max(cost.instructions for cost in valid),
             instructions_invalid=max(cost.instructions for cost in invalid),
+            cycles=max(cost.cycles for cost in valid),
+            cycles_invalid=max(cost.cycles for cost in invalid),
         )
 
 
@@ -52,21 +65,59 @@ def footprint(
     source: Path, engine: CompiledEngine, core: str, flags: Sequence[str] = ()
 ) -> Footprint:
     """Measure a detector's source file. ``engine`` runs the same file on the same core."""
-    program, design = engine.program, engine.program.design
+    program = engine.program
     roots = [f"{program.prefix}_{name}" for name in ("step", "reset", "read")]
-    emulator = Emulator(build_image([source], core, roots, flags))
-
-    def costs(inputs: Raw) -> list[Cost]:
-        return [emulator.measure(roots[0], engine.state, sample) for sample in inputs]
-
-    clean = engine.encode(
-        np.resize(design.excerpt, (design.startup + _SAMPLES, len(design.signals)))
+    emulator, model = Emulator(build_image([source], core, roots, flags)), ExactModel(program)
+    low, _, high = program.format.limits(program.design.signals)
+    stretches = [np.clip(model.encode(one), low, high) for one in _stretches(program.design)]
+    stretches += np.array_split(model.encode(invalid_readings(program.design)), [_SAMPLES])
+    inputs = np.vstack(stretches)
+    outputs = model.step(inputs)
+    ends = np.cumsum([len(stretch) for stretch in stretches])
+    chosen = _distinct_steps(outputs, program.design.window).union(
+        *(range(max(end - _SAMPLES, 0), end) for end in ends)
     )
-    low, _, high = program.format.limits(design.signals)
-    loud = engine.encode(worst_case(design, design.residuals[0])[-_SAMPLES:])
+    valid: list[Cost] = []
+    invalid: list[Cost] = []
     engine.reset()
-    valid = costs(np.clip(clean[:2], low, high))
-    engine.step(clean[2:])
-    valid += costs(np.clip(np.vstack([clean[-_SAMPLES:], loud]), low, high))
-    invalid = costs(engine.encode(invalid_readings(design)[:_SAMPLES]))
+    for last, step in pairwise([-1, *sorted(chosen)]):
+        engine.step(inputs[last + 1 : step])
+        cost = emulator.measure(roots[0], engine.state, inputs[step])
+        (invalid if outputs.status[step] & INVALID else valid).append(cost)
     return Footprint.of(emulator.image, engine.state_bytes, valid, invalid)
+
+
+def _stretches(design: Design) -> list[Floats]:
+    """Return the parts of a run that goes through every state, with and without each condition."""
+    length = design.window + design.persistence + _SAMPLES
+    clean = np.resize(design.excerpt, (design.startup + length, len(design.signals)))
+    attacked = clean[:length] + design.attack_signals[: design.window][-1]
+    faint, loud = (within_range(design, size * scattered(design, length)) for size in (1e-3, 0.9))
+    peak = worst_case(design, design.residuals[0])
+    return [clean, *_under_conditions(design, loud), attacked, clean[:length], faint, loud, peak]
+
+
+def _under_conditions(design: Design, loud: Floats) -> list[Floats]:
+    """Return the loud readings with no condition, then with each in turn."""
+    if not design.conditions:
+        return []
+    names = design.signal_names
+    telling = [names.index(name) for one in design.conditions for name in one.signals]
+    steady = loud.copy()
+    steady[:, telling] = design.excerpt[0, telling]
+    swinging = within_range(design, np.resize([1.0, -1.0], (len(loud), 1)))
+    # An earlier condition hides a later one, and the search for one ends at its last signal.
+    lasts = [names.index(one.signals[-1]) for one in reversed(design.conditions)]
+    return [steady, *(np.where(np.arange(len(names)) == i, swinging, steady) for i in lasts)]
+
+
+def _distinct_steps(outputs: Outputs, window: int) -> set[int]:
+    """Return the first step of each kind, by what it changes and where the window stands."""
+    status = outputs.status
+    changes = [np.diff(values, prepend=0) != 0 for values in (outputs.alarms, outputs.channel)]
+    position = np.arange(len(status)) % window
+    turns = np.isin(position, (0, window // 2 - 1, window // 2, window - 1))
+    kinds: Raw = np.column_stack(
+        [status, np.append(0, status[:-1]), *changes, np.where(turns, position, -1)]
+    )
+    return set(np.unique(kinds, axis=0, return_index=True)[1].tolist())

@@ -24,7 +24,8 @@ def verify(
     Parameters
     ----------
     build : a `Build` or its folder.
-    target : "host", or "cortex-m4" or "cortex-m0" in an emulator.
+    target : "host", or "cortex-m4", "cortex-m0" or "cortex-m0plus" in an emulator. Those also give
+        each format's size and its estimated cycles.
     traces : compared on too, besides the stored excerpt and the built-in hard inputs.
     """
     build = load_build(build)

@@ -7,7 +7,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("build", metavar="DIR", help="the build folder")
     parser.add_argument("traces", nargs="*", metavar="TRACE", help="compare on these too")
-    parser.add_argument("--target", default="host", help="host (default), cortex-m4 or cortex-m0")
+    parser.add_argument(
+        "--target",
+        default="host",
+        help="host (default), or cortex-m4, cortex-m0 or cortex-m0plus, with sizes and cycles",
+    )
 
 
 def execute(arguments: Namespace) -> int:

@@ -15,7 +15,7 @@ from residgen import __version__
 from residgen.presenting import wording
 from residgen.presenting.build_summary import guarantee_sentences
 from residgen.presenting.charts import Chart, linear_chart, threshold_chart
-from residgen.presenting.verification_summary import verification_rows
+from residgen.presenting.verification_summary import verification_note, verification_rows
 from residgen.project.record import Record
 from synth.alarm.threshold import CONFIDENCE
 from synth.detector.design import Design, Signal
@@ -71,6 +71,7 @@ def report_html(
         wording=wording,
         guarantee=guarantee_sentences(record),
         verification_rows=verification_rows,
+        verification_note=verification_note,
     )
 
 
