@@ -5,7 +5,18 @@ columns, convert the rows, cut runs at gaps, and bring them to the sample time.
 """
 
 from residgen.traces.formats.opening import Source
+from residgen.traces.steps.blending import Blending
 from residgen.traces.steps.blocks import read_blocks
+from residgen.traces.steps.labels import label_value
+from residgen.traces.steps.listing import list_columns
 from residgen.traces.tables.trace_options import Column, TraceOptions
 
-__all__ = ["Column", "Source", "TraceOptions", "read_blocks"]
+__all__ = [
+    "Blending",
+    "Column",
+    "Source",
+    "TraceOptions",
+    "label_value",
+    "list_columns",
+    "read_blocks",
+]

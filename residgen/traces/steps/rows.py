@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +16,7 @@ from residgen.files.csv_output import unguarded
 from residgen.files.decoding import as_western
 from residgen.traces.formats.opening import Source, open_table
 from residgen.traces.steps.clock import Clock
+from residgen.traces.steps.labels import Judge, judged
 from residgen.traces.steps.selection import Selection, select, select_all
 from residgen.traces.tables.cells import missing_numbers
 from residgen.traces.tables.table import CellError, Chunk, Table
@@ -37,7 +38,7 @@ class Rows:
     ----------
     places : (rows,) their numbers in the file.
     time : (rows,) seconds.
-    values : (rows, signals). Here and in ``time``, NaN is a missing value.
+    values : (rows, signals + labels). Here and in ``time``, NaN is a missing value.
     """
 
     run: str
@@ -72,6 +73,7 @@ class RowReader:
     Attributes
     ----------
     untimed_step : the seconds between rows if there is no time column.
+    judges : one for each label of the selection.
     clock : that of the latest pass, if there is a time column.
     """
 
@@ -79,6 +81,7 @@ class RowReader:
     selection: Selection
     options: TraceOptions
     untimed_step: float
+    judges: tuple[Judge, ...] = ()
     clock: Clock | None = None
 
     @property
@@ -113,11 +116,14 @@ class RowReader:
 
     def _labelled(self) -> Iterator[Rows]:
         chosen = self.selection
-        for chunk in self.table.read(chosen.signals, chosen.frame):
+        for chunk in self.table.read(chosen.signals, [*chosen.frame, *chosen.labels]):
             if not len(chunk.places):
                 continue
             time = self.clock.seconds(chunk) if self.clock else np.zeros(len(chunk.places))
-            rows = Rows(ONLY_RUN, chunk.places, time, self._converted(chunk.values))
+            values = self._converted(chunk.values)
+            for column, judge in zip(chosen.labels, self.judges, strict=True):
+                values = np.column_stack([values, judged(chunk, column, judge, self.options)])
+            rows = Rows(ONLY_RUN, chunk.places, time, values)
             yield from [rows] if chosen.run is None else _by_label(rows, chunk, chosen.run)
 
     def _converted(self, values: Floats) -> Floats:
@@ -131,14 +137,21 @@ class RowReader:
 
 
 def open_rows(
-    source: Source, signals: Sequence[str] | None, sample_time: float | None, options: TraceOptions
+    source: Source,
+    signals: Sequence[str] | None,
+    sample_time: float | None,
+    options: TraceOptions,
+    labels: Mapping[str, Judge] | None = None,
 ) -> RowReader:
     """Open a trace for these signals or, without any, for all its columns of numbers."""
     if sample_time is not None and not 0 < sample_time < np.inf:
         raise InputError(f"the sample time must be a positive number, not {sample_time}.")
     table, options = open_table(source, signals, options)
-    chosen = select_all(table, options) if signals is None else select(table, signals, options)
-    return RowReader(table, chosen, options, sample_time or 1.0)
+    labels = labels or {}
+    chosen = (
+        select_all(table, options) if signals is None else select(table, signals, options, labels)
+    )
+    return RowReader(table, chosen, options, sample_time or 1.0, tuple(labels.values()))
 
 
 def _by_label(rows: Rows, chunk: Chunk, column: int) -> Iterator[Rows]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from residgen.traces.steps.blending import Blender
 from residgen.traces.steps.rows import Rows
 from synth.arrays import Floats, Integers
 
@@ -33,9 +34,11 @@ class Sampler:
     between : how many samples so far fell between rows.
     """
 
-    def __init__(self, sample_time: float, hold: bool, origin: float, keep_origin: bool) -> None:
+    def __init__(
+        self, sample_time: float, blend: Blender, origin: float, keep_origin: bool
+    ) -> None:
         """Unless ``keep_origin``, ticks that would miss the rows start at the first row instead."""
-        self._period, self._hold, self._keep_origin = sample_time, hold, keep_origin
+        self._period, self._blend, self._keep_origin = sample_time, blend, keep_origin
         self.origin = origin
         self.between = 0
         self._lag = 0.0
@@ -89,10 +92,8 @@ class Sampler:
         if off.any():
             self.between += int(off.sum())
             after = np.searchsorted(time, ticks[off])
-            values[off] = rows.values[after - 1]
-            if not self._hold:
-                share = (ticks[off] - time[after - 1]) / (time[after] - time[after - 1])
-                values[off] += share[:, None] * (rows.values[after] - rows.values[after - 1])
+            share = (ticks[off] - time[after - 1]) / (time[after] - time[after - 1])
+            values[off] = self._blend(rows.values[after - 1], rows.values[after], share)
         return values
 
     def _nearest(self, time: Floats, ticks: Floats) -> tuple[Integers, Floats]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from residgen.traces.tables import headings
@@ -26,6 +26,7 @@ class Selection:
     names, signals, conversions : for each signal, its name, its column, and its scale and offset.
     time : None if each row is one sample.
     date : a column of dates that goes with times of day.
+    labels : the columns that are read as labels.
     """
 
     names: tuple[str, ...]
@@ -34,6 +35,7 @@ class Selection:
     time: int | None
     date: int | None
     run: int | None
+    labels: tuple[int, ...] = ()
 
     @property
     def frame(self) -> list[int]:
@@ -41,8 +43,10 @@ class Selection:
         return [index for index in (self.time, self.date, self.run) if index is not None]
 
 
-def select(table: Table, signals: Sequence[str], options: TraceOptions) -> Selection:
-    """Find the columns of ``signals``, the time and the run."""
+def select(
+    table: Table, signals: Sequence[str], options: TraceOptions, labels: Iterable[str] = ()
+) -> Selection:
+    """Find the columns of ``signals`` and ``labels``, the time and the run."""
     columns = _columns(table, signals, options)
     names = [str(column.column) for column in columns]
     indices = tuple(_find(table, name, _MAP_IT) for name in names)
@@ -51,7 +55,11 @@ def select(table: Table, signals: Sequence[str], options: TraceOptions) -> Selec
         # With signals "p" and "P", a column "P" must not pass for both.
         if name not in spellings and any(other != name and other in spellings for other in names):
             raise InputError(f'{table.source}: no column "{name}". {_MAP_IT}')
-    return Selection(tuple(signals), indices, tuple(columns), *_frame(table, indices, options))
+    labelled = tuple(
+        _find(table, name, "Name the column that holds the labels.") for name in labels
+    )
+    frame = _frame(table, indices, options)
+    return Selection(tuple(signals), indices, tuple(columns), *frame, labelled)
 
 
 def select_all(table: Table, options: TraceOptions) -> Selection:

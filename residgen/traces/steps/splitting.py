@@ -103,14 +103,16 @@ class Splitter:
             latest, was_complete = so_far[-1], complete[-1]
 
     def _complete(self, rows: Rows) -> Flags:
-        """Flag the rows that have a time and every value."""
-        if self._options.non_finite == "error" and (infinite := np.isinf(rows.cells)).any():
+        """Flag the rows that have a time and every value. They need no label."""
+        cells = rows.cells[:, : 1 + len(self._reader.selection.signals)]
+        complete = np.asarray(np.isfinite(cells).all(axis=1))
+        if self._options.non_finite == "error" and (infinite := np.isinf(cells)).any():
             raise InputError(
                 f"{self._source}, {self._reader.first_cell(rows, infinite)}: the value is NaN or "
                 "infinite, as when a simulation diverges. Correct it or, to split the run there, "
                 'set non_finite = "missing" in [traces].'
             )
-        return np.asarray(np.isfinite(rows.cells).all(axis=1))
+        return complete
 
     def _check_order(self, rows: Rows, steps: Floats) -> None:
         if (steps < 0).any():

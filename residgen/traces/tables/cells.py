@@ -30,7 +30,7 @@ MISSING_WORDS = frozenset(
 )
 SWAP_MARKS = str.maketrans(".,", ",.")
 
-_TRUTH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
+TRUTH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 _NOT_FINITE = re.compile(r"[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#(inf|ind|qnan|snan)\d*)")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u2019])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
@@ -71,8 +71,8 @@ class Spelling:
             return math.nan
         if _NOT_FINITE.fullmatch(word):
             return math.inf
-        if word in _TRUTH:
-            return _TRUTH[word]
+        if word in TRUTH:
+            return TRUTH[word]
         shown = f'"{cell.strip()[:40]}"'
         if _ONLY_GROUPS.fullmatch(word) and not self.options.decimal:
             raise CellError(
@@ -105,7 +105,7 @@ def _plain_value(cell: str) -> float:
     try:
         return math.nan if "_" in cell else float(cell)  # `float` would take 1_000
     except ValueError:
-        return _TRUTH.get(cell.lower(), math.nan)
+        return TRUTH.get(cell.lower(), math.nan)
 
 
 def pointed_number(cell: str, decimal: str) -> str | None:
@@ -126,13 +126,18 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a truth value, a NaN or an infinity."""
-    return is_number(cell) or folded(cell) in _TRUTH or bool(_NOT_FINITE.fullmatch(folded(cell)))
+    return is_number(cell) or folded(cell) in TRUTH or bool(_NOT_FINITE.fullmatch(folded(cell)))
 
 
 def is_missing(cell: str, options: TraceOptions) -> bool:
     """Whether a cell is empty or a word that marks a missing value."""
     word = folded(cell)
     return word in MISSING_WORDS or any(word == folded(str(own)) for own in options.missing)
+
+
+def is_declared_missing(value: float | str, options: TraceOptions) -> bool:
+    """Whether the user has declared this number, or this `folded` word, to mean "missing"."""
+    return value in missing_numbers(options) or value in (folded(str(x)) for x in options.missing)
 
 
 def missing_numbers(options: TraceOptions) -> list[float]:

@@ -55,6 +55,7 @@ class TraceOptions:
     max_gap : the longest step between rows, in seconds, that does not split a run;
         by default 1.5 sample times.
     between_rows : how a sample that falls between two rows is found.
+    held : names or globs of signals that are never interpolated, such as a breaker's status.
     """
 
     columns: dict[str, str | Column] = field(default_factory=dict)
@@ -70,6 +71,8 @@ class TraceOptions:
     non_finite: Literal["error", "missing"] = "error"
     max_gap: float | None = None
     between_rows: Literal["interpolate", "hold"] = "interpolate"
+    # The released signatures show the repr of the default options, so later fields stay out of it.
+    held: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):

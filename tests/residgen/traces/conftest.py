@@ -1,6 +1,7 @@
 import pytest
 
 from residgen.traces import TraceOptions, read_blocks
+from residgen.traces.steps.blending import STRAIGHT
 from synth.training.recording import by_run, joined
 
 
@@ -20,8 +21,10 @@ def write(tmp_path):
 def runs():
     """Read a trace, and return one block for each run."""
 
-    def read(source, signals=("a",), sample_time=1.0, **options):
-        blocks = read_blocks(source, signals, sample_time, TraceOptions(**options))
+    def read(source, signals=("a",), sample_time=1.0, blending=STRAIGHT, labels=None, **options):
+        blocks = read_blocks(
+            source, signals, sample_time, TraceOptions(**options), blending=blending, labels=labels
+        )
         return [joined(run) for run in by_run(blocks)]
 
     return read

@@ -41,7 +41,7 @@ SAVERS = {
 
 def assert_reads_as_data(source, run="7"):
     blocks = list(read_blocks(source, ["b", "a"], 0.5))
-    assert [(block.run, len(block.time)) for block in blocks] == [(run, 4096), (run, 904)]
+    assert [(block.run, len(block.time)) for block in blocks] == [(run, 4095), (run, 905)]
     assert np.array_equal(np.concatenate([block.values for block in blocks]), DATA[:, ::-1])
     assert np.array_equal(np.concatenate([block.time for block in blocks]), COLUMNS["time"])
 

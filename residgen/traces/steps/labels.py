@@ -1,0 +1,51 @@
+"""Label columns, which hold words or numbers and may be left empty."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from residgen.files.csv_output import unguarded
+from residgen.files.decoding import as_western
+from residgen.traces.tables.cells import TRUTH, is_declared_missing, pointed_number
+from residgen.traces.tables.headings import folded
+from residgen.traces.tables.table import CellError, Chunk
+from residgen.traces.tables.trace_options import TraceOptions
+from synth.arrays import Floats
+from synth.errors import InputError
+
+#: Gives the number that stands for a label in the blocks. It gets the label's `label_value`.
+Judge = Callable[[float | str], float]
+
+#: Fewer than for a reading: "none", "bad" and "failed" are labels.
+_UNLABELLED = frozenset({"", "?", "na", "n/a", "<na>", "#n/a", "#nv", "nan", "null", "\\n"})
+
+
+def label_value(label: object, decimal: str = ".") -> float | str:
+    """Return a label in a form that compares: a float, or a word in lower case.
+
+    True and false, on and off are 1 and 0.
+    """
+    word = folded(unguarded(as_western(str(label).strip())))
+    number = pointed_number(word, decimal) or pointed_number(word, ".")
+    return float(number) if number else TRUTH.get(word, word)
+
+
+def judged(chunk: Chunk, column: int, judge: Judge, options: TraceOptions) -> Floats:
+    """Return what ``judge`` makes of each row's label; NaN where there is none."""
+    cells = chunk.raw[column]
+    starts = np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) + 1)
+    known: dict[str, float] = {}
+    labels = list(map(str, cells[starts].tolist()))
+    for start, label in zip(starts, labels, strict=True):
+        if label in known:
+            continue
+        value = label_value(label, chunk.decimal)
+        is_absent = value in _UNLABELLED or is_declared_missing(value, options)
+        try:
+            known[label] = math.nan if is_absent else judge(value)
+        except InputError as error:
+            raise CellError(str(error), int(chunk.places[start]), column) from None
+    return np.repeat([float(known[one]) for one in labels], np.diff(starts, append=len(cells)))
