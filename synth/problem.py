@@ -67,6 +67,8 @@ class Problem:
             sizes = by_name(table, self.model.faults)
         except InputError as error:
             raise InputError(f"[isolation] size: {error}") from None
+        if self.attack is not None and self.attack.each:
+            sizes = self.attack.each | sizes
         for name in self.model.faults:
             if name not in sizes:
                 if self.attack is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,6 +98,10 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
             for fit, one in zip(fits, candidate.levels, strict=True)
         )
     attacked = weakest_attack_signals(model, candidate.guarantee.weakest_attack, window)
+    learning = None
+    if problem.learning.enabled and problem.attack is not None:
+        learning = learning_problem(problem, fits, np.flatnonzero(~used))
+        learning = replace(learning, attack=problem.attack)
     return Design(
         name=problem.name,
         sample_time=model.sample_time,
@@ -108,9 +113,7 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
         channels=channels([fit.signature for fit in fits if fit.signature], model.faults, covering),
         excerpt=_excerpt(problem, clean.blocks)[:, used],
         attack_signals=attacked[:, used],
-        learning=learning_problem(problem, fits, np.flatnonzero(~used))
-        if problem.learning.enabled
-        else None,
+        learning=learning,
     )
 
 

@@ -126,13 +126,16 @@ class ModelTable:
         counts = {"u": len(self.inputs), "d": len(self.disturbances or ()), "f": len(self.faults)}
         apart = {name for name in SHAPES if name in others or getattr(self, name) is not None}
         counts = {part: count for part, count in counts.items() if letter + part not in apart}
-        if matrix.shape[1] == sum(counts.values()) - counts.get("f", 0) and apart & {"Bf", "Df"}:
-            counts.pop("f", None)
+        left = matrix.shape[1] - sum(counts.values()) + counts.get("f", 0)
+        unnamed = len(set(self.faults) - {*(self.outputs or ()), *self.inputs})
+        if "f" in counts and (left == unnamed or (not left and apart & {"Bf", "Df"})):
+            counts["f"] = left
         if matrix.shape[1] != sum(counts.values()):
             raise InputError(
                 f"{letter} in {self.file} has {matrix.shape[1]} columns, but the names for them "
                 f"number {sum(counts.values())}. They are taken in order: inputs, then "
-                "disturbances, then faults (unless Bf or Df is given apart)."
+                "disturbances, then faults (unless Bf or Df is given apart, or they have "
+                "signals' names)."
             )
         parts = np.split(matrix, np.cumsum(list(counts.values()))[:-1], axis=1)
         return {letter + part: one for part, one in zip(counts, parts, strict=True) if one.size}

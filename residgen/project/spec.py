@@ -123,7 +123,7 @@ class Spec:
                 check_range(f'gain_error of "{signal.name}"', signal.gain_error, 0, 0.5)
         if self.attack is not None:
             with located("[attack]"):
-                self.attack.check(len(self.model.faults))
+                object.__setattr__(self, "attack", self.attack.resolved(self.model.faults))
         if not self.codegen.formats:
             raise InputError("[codegen] formats is empty.")
 

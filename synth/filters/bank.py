@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from synth.arrays import Floats
 from synth.errors import NoFilterError
 from synth.filters.decoupling import Basis
 from synth.filters.detectability import invisible_attack
+from synth.filters.each_fault import cover_each
 from synth.filters.fit import Fit, checked
 from synth.filters.infeasibility import why_no_filter, why_no_signature
 from synth.filters.objectives import Solution, Space, Target, best_filter, best_model_only
 from synth.filters.sensors import choose_sensors
 from synth.filters.signatures import fullest_signature, zeros
 from synth.filters.weakest import plausible_weakest, weakest_of_bank
+from synth.limits import MAX_RESIDUALS
 from synth.model.attack import AttackSet
 from synth.problem import Problem
 
@@ -26,7 +29,7 @@ WORTH_A_RESIDUAL = 1.05
 def main_target(problem: Problem, basis: Basis) -> Target:
     """Return the attack set, or without one, a step on each fault that can be seen."""
     if problem.attack is not None:
-        return Target(problem.attack)
+        return Target.each(problem.attack.basis) if problem.attack.each else Target(problem.attack)
     if not basis.faults.used().any():
         raise NoFilterError(why_no_filter(problem, basis))
     return Target.each(np.diag(problem.fault_sizes())[basis.faults.used()])
@@ -44,7 +47,12 @@ def fit_bank(
             raise NoFilterError(why_no_signature(problem.model, signature, space.basis))
     target = main_target(problem, space.basis)
     space = _with_few_sensors(problem, space, target, signatures, horizon)
-    fits = _cover(problem, space, target, horizon)
+    if problem.attack is not None and problem.attack.each and not problem.learning.enabled:
+        room = problem.filter.bank if problem.filter.bank > 1 else MAX_RESIDUALS - len(signatures)
+        solve = partial(_solve, problem, space, horizon=horizon)
+        fits = cover_each(problem, space, solve, room)
+    else:
+        fits = _cover(problem, space, target, horizon)
     for signature in signatures:
         blind = Space(space.basis.without(faults=zeros(signature)), space.training)
         seen = Target.each(np.delete(np.diag(problem.fault_sizes()), zeros(signature), axis=0))
@@ -57,7 +65,9 @@ def fit_bank(
     return fits
 
 
-def _solve(problem: Problem, space: Space, target: Target, horizon: int) -> Fit | None:
+def _solve(
+    problem: Problem, space: Space, target: Target, start: Floats | None = None, *, horizon: int
+) -> Fit | None:
     """Solve the chosen objective, at the scale that goes with it."""
     objective, attack = problem.filter.objective, target.attack
     if objective in ("model-only", "coefficient"):
@@ -69,7 +79,7 @@ def _solve(problem: Problem, space: Space, target: Target, horizon: int) -> Fit 
         if objective == "coefficient":
             solution = best_filter(space, target, objective, horizon)
     else:
-        solution = best_filter(space, target, objective, horizon)
+        solution = best_filter(space, target, objective, horizon, start)
         size = float(np.linalg.norm(attack.smallest() @ attack.basis))
         gamma = size if objective == "tracking" else 1.0
     if solution is None:
@@ -80,13 +90,13 @@ def _solve(problem: Problem, space: Space, target: Target, horizon: int) -> Fit 
 
 def _cover(problem: Problem, space: Space, target: Target, horizon: int) -> list[Fit]:
     """Cover the set with one residual, then aim each further one at what is still weakest."""
-    first = _solve(problem, space, target, horizon)
+    first = _solve(problem, space, target, horizon=horizon)
     fits = [] if first is None else [first]
     if problem.filter.bank > 1 and invisible_attack(space.basis, target.attack) is None:
         while len(fits) < problem.filter.bank:
             reach, alpha = _bank_reach(fits, target, horizon)
             single = AttackSet((alpha @ target.attack.basis)[None], np.ones((1, 1)), np.ones(1))
-            helper = _solve(problem, space, Target(single), horizon)
+            helper = _solve(problem, space, Target(single), horizon=horizon)
             if helper is None:
                 break
             gains = _bank_reach([*fits, helper], target, horizon)[0] > WORTH_A_RESIDUAL * reach

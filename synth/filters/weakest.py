@@ -17,8 +17,14 @@ def weakest_of_bank(responses: Sequence[Floats], target: Target) -> tuple[float,
     """Minimise over the set the largest of the norms ``|response @ alpha|``.
 
     Any weighted mean of the squared norms is a lower bound. Lawson's iteration moves the weight to
-    the residuals that matter. Return the bound, and the weighted responses stacked.
+    the residuals that matter. Return the bound, and the weighted responses stacked. For attacks
+    that come one at a time, the answer is exact, and each has the response that is its strongest.
     """
+    if target.separately:
+        stack = np.array(responses)
+        best_residual = np.linalg.norm(stack, axis=1).argmax(axis=0)
+        strongest = stack[best_residual, :, np.arange(stack.shape[2])].T
+        return float(np.linalg.norm(strongest, axis=0).min()), strongest
     weights, best = np.full(len(responses), 1 / len(responses)), (0.0, np.vstack(responses))
     for _ in range(1 if len(responses) == 1 else 40):
         stacked = np.vstack([np.sqrt(w) * one for w, one in zip(weights, responses, strict=True)])

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize
 
 from synth.arrays import Floats, finite_array
 from synth.errors import CheckError, InputError
-from synth.limits import require_positive
+from synth.limits import check_positive, require_positive
 from synth.model.balancing import or_one
+from synth.names import by_name
 
 VISIBLE = 1e-8
 """A response this much smaller than its terms counts as none."""
@@ -18,7 +20,9 @@ VISIBLE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class AttackSet:
-    """Every step attack ``f = basis' alpha`` with ``A alpha >= b``, or with ``|alpha| >= norm``.
+    """The steps that must be seen: ``each`` fault alone, or every ``f = basis' alpha`` of a set.
+
+    The set is ``A alpha >= b``, or ``|alpha| >= norm``.
 
     Attributes
     ----------
@@ -26,6 +30,9 @@ class AttackSet:
     A : (rows, directions).
     b : (rows,).
     norm : in place of A and b, the least length of a mix of the rows with any signs.
+    each : in place of all those, sizes by fault name or glob: any one of these faults alone, of
+        either sign, of that size or more. `resolved` gives it a row of basis for each fault.
+    lasting : the alarm must stay up while the attack lasts.
 
     Examples
     --------
@@ -33,15 +40,28 @@ class AttackSet:
 
     >>> AttackSet(basis=[[1.0]], A=[[1.0]], b=[2.0]).smallest()
     array([2.])
+
+    A leak of 1.5, or else a bias of 0.5 on one of two levels.
+
+    >>> AttackSet(each={"leak": 1.5, "h?": 0.5}).resolved(["h1", "h2", "leak"]).each
+    {'h1': 0.5, 'h2': 0.5, 'leak': 1.5}
     """
 
-    basis: Floats
+    basis: Floats = field(default_factory=lambda: np.zeros(0))
     A: Floats = field(default_factory=lambda: np.zeros(0))
     b: Floats = field(default_factory=lambda: np.zeros(0))
     norm: float | None = None
+    each: dict[str, float] | None = None
+    lasting: bool = False
 
     def __post_init__(self) -> None:
         require_positive(self, "norm")
+        if self.each is not None:
+            self._check_each(self.each)
+            if not len(self.basis):
+                return
+        elif not len(self.basis) and not len(self.A):
+            raise InputError("say what must be seen: give each, such as each = { leak = 1.5 }.")
         if (self.norm is None) != bool(np.size(self.b) or len(self.A)):
             raise InputError("give the attacks' least size either by A and b, or by norm.")
         for name, dimensions in (("basis", 2), ("A", 2), ("b", 1))[: 1 if self.norm else 3]:
@@ -55,6 +75,40 @@ class AttackSet:
                 f"A is {len(self.A)} x {self.A.shape[1]}; it must be {len(self.b)} x "
                 f"{len(self.basis)} (entries of b x rows of basis)."
             )
+
+    def _check_each(self, each: dict[str, float]) -> None:
+        if not isinstance(each, dict) or not each:
+            raise InputError("each must be a table of sizes by fault, such as { leak = 1.5 }.")
+        for name, size in each.items():
+            check_positive(f'the size of "{name}" in each', size)
+        if not self.norm and not any(map(len, (self.basis, self.A, self.b))):
+            return
+        # A resolved set, as a stored design has it, is the one case in which both are given.
+        basis = np.array(finite_array(self.basis, "basis"), ndmin=2)
+        expected = (list(each.values()), *_simplex(len(each)))
+        if self.norm or not all(map(np.array_equal, (basis[basis != 0], self.A, self.b), expected)):
+            raise InputError("each says all about the attacks. Leave out basis, A, b and norm.")
+
+    @classmethod
+    def between(cls, attacks: Floats) -> AttackSet:
+        """Return the rows of ``attacks``, their weighted means, and all multiples above one."""
+        return cls(attacks, *_simplex(len(attacks)))
+
+    def resolved(self, faults: Sequence[str]) -> AttackSet:
+        """Return the set for a model with these faults, checked, and with no globs in `each`.
+
+        For `each`, A and b become those of `between`: a linear function that is at least one on
+        that set is so on each fault.
+        """
+        if self.each is None:
+            self.check(len(faults))
+            return self
+        try:
+            sizes = by_name(self.each, faults)
+        except InputError as error:
+            raise InputError(f"each: {error} They are those in [model] faults.") from None
+        rows = np.array([size * (np.array(faults) == name) for name, size in sizes.items()])
+        return replace(self.between(rows), each=sizes, lasting=self.lasting)
 
     def check(self, faults: int) -> None:
         """Refuse a set that does not fit the model, is empty or contains zero."""
@@ -105,6 +159,9 @@ class AttackSet:
         Where the response cannot tell attacks apart, the smallest is taken. ``size`` is what
         each column would be if nothing had cancelled; by default, its own norm.
         """
+        if self.each:
+            relative = response if size is None else response / or_one(size)
+            return np.eye(len(self.basis))[np.argmin(np.linalg.norm(relative, axis=0))]
         if self.norm:
             padded = np.vstack([response, np.zeros((len(self.basis), len(self.basis)))])
             alpha = np.linalg.svd(padded, full_matrices=False)[2][-1]
@@ -125,6 +182,11 @@ class AttackSet:
         alpha = self.weakest(response, size)
         seen = np.linalg.norm(response @ alpha) > VISIBLE * np.linalg.norm(size * alpha)
         return None if seen else alpha
+
+
+def _simplex(count: int) -> tuple[Floats, Floats]:
+    """Return A and b for ``alpha >= 0`` with a sum of one or more."""
+    return np.vstack([np.ones(count), np.eye(count)]), np.eye(count + 1)[0]
 
 
 def _least_distance(rows: Floats, bound: Floats) -> Floats:

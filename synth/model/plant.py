@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synth.arrays import Floats, finite_array
+from synth.arrays import Flags, Floats, finite_array
 from synth.errors import InputError, closest, quoted
 from synth.limits import MAX_DEGREE, MAX_SIGNALS, MAX_STATES, check_positive, check_range
 from synth.model import statespace
@@ -44,6 +45,8 @@ class Model:
     H, L, F : (terms, equations, columns) polynomial matrices, constant term first. The columns
         of H are the unknowns, those of L the outputs and then the inputs, those of F the faults.
     state_space : the same plant as sampled matrices, when it has such a form.
+    misread : the faults that are a bias on the reading of the known input of their name. The
+        plant gets the true input, so they have no part in ``state_space``.
     """
 
     H: Floats
@@ -55,6 +58,7 @@ class Model:
     disturbances: tuple[str, ...]
     faults: tuple[str, ...]
     state_space: StateSpace | None = None
+    misread: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_positive("sample_time", self.sample_time)
@@ -68,6 +72,11 @@ class Model:
     def columns(self, names: Iterable[str]) -> list[int]:
         """Return the places of some signals among `signals`."""
         return [self.signals.index(name) for name in names]
+
+    @property
+    def input_biases(self) -> Floats:
+        """The (inputs, faults) matrix that takes the faults to errors in the inputs' readings."""
+        return same_name(self.inputs, self.faults) * np.isin(self.faults, self.misread)
 
     @cached_property
     def balance(self) -> Balance:
@@ -93,7 +102,9 @@ class Model:
         ----------
         matrices : by those names. An absent one is zero; an absent E is the identity.
         time : a continuous model is sampled with a zero-order hold.
-        outputs, faults, inputs, disturbances : names for y, f, u and d.
+        outputs, faults, inputs, disturbances : names for y, f, u and d. A fault that has a
+            signal's name is a bias on that reading, unless it has a column in Bf or Df that is
+            not zero. Those matrices may leave the columns of all such faults out.
         starts_at_rest : remove the modes that no input moves. Leave it off if such a mode
             stands for a real unknown, such as a constant offset.
 
@@ -112,7 +123,11 @@ class Model:
         counts = {"outputs": len(outputs), "inputs": len(inputs), "faults": len(faults)}
         if disturbances is not None:
             counts["disturbances"] = len(disturbances)
-        full = _complete(matrices, counts)
+        named = np.isin(faults, [*outputs, *inputs])
+        full = _complete(matrices, counts, named)
+        bias = named & ~full["Bf"].any(axis=0) & ~full["Df"].any(axis=0)
+        full["Df"] = full["Df"] + same_name(outputs, faults) * bias
+        misread = same_name(inputs, faults) * bias
         E, system = full.pop("E"), StateSpace(**full)
         plain = system if "E" not in matrices else statespace.solve_algebraic(E, system)
         if plain is None and (time == "continuous" or starts_at_rest):
@@ -128,7 +143,10 @@ class Model:
             E, system = np.eye(len(plain.A)), plain
         loads = disturbances or [f"d{index + 1}" for index in range(system.Bd.shape[1])]
         names = tuple(outputs), tuple(inputs), tuple(loads), tuple(faults)
-        return cls(*_polynomial_form(E, system), sample_time, *names, plain)
+        H, L, F = polynomial_form(E, system)
+        F = F - L[:, :, len(outputs) :] @ misread
+        biased = tuple(compress(faults, misread.any(axis=0)))
+        return cls(H, L, F, sample_time, *names, plain, biased)
 
     @classmethod
     def from_control(
@@ -225,8 +243,15 @@ def _check_names(outputs: Sequence[str], inputs: Sequence[str], faults: Sequence
             raise InputError(f"one of the {kind} has an empty name.")
 
 
-def _complete(matrices: Mapping[str, ArrayLike], counts: dict[str, int]) -> dict[str, Floats]:
-    """Check every shape, and fill in the absent matrices."""
+def same_name(rows: Sequence[str], columns: Sequence[str]) -> Floats:
+    """Return the matrix with a one wherever a row and a column have the same name."""
+    return np.equal.outer(np.array(rows, str), np.array(columns, str)).astype(float)
+
+
+def _complete(
+    matrices: Mapping[str, ArrayLike], counts: dict[str, int], named: Flags
+) -> dict[str, Floats]:
+    """Check every shape, and fill in the absent matrices and the columns of ``named`` faults."""
     for name in matrices.keys() - SHAPES:
         raise InputError(f'"{name}" is not one of the matrices {", ".join(SHAPES)}.')
     arrays = {name: finite_array(value, name) for name, value in matrices.items()}
@@ -246,6 +271,13 @@ def _complete(matrices: Mapping[str, ArrayLike], counts: dict[str, int]) -> dict
     for name, (rows, columns) in SHAPES.items():
         shape = counts[rows], counts[columns]
         matrix = given.get(name, np.zeros(shape))
+        others = shape[0], int(np.sum(~named))
+        if (
+            columns == "faults"
+            and matrix.size == np.prod(others)
+            and matrix.shape in (others, others[:1])
+        ):
+            matrix = matrix.reshape(others) @ np.eye(len(named))[~named]
         if matrix.ndim < 2 and 1 in shape and matrix.size == max(shape) * min(shape):
             matrix = matrix.reshape(shape)
         if matrix.shape != shape:
@@ -263,7 +295,7 @@ def _shape(shape: tuple[int, ...]) -> str:
     )
 
 
-def _polynomial_form(E: Floats, system: StateSpace) -> tuple[Floats, Floats, Floats]:
+def polynomial_form(E: Floats, system: StateSpace) -> tuple[Floats, Floats, Floats]:
     """Return ``H = [A - q E, Bd; C, Dd]``, ``L = [0, Bu; -I, Du]`` and ``F = [Bf; Df]``."""
     outputs, states = system.C.shape
     H0 = np.block([[system.A, system.Bd], [system.C, system.Dd]])

@@ -13,16 +13,48 @@ LARGEST = 1e100
 """An unstable plant's states are held here, rather than overflow."""
 
 
+class Motion:
+    """A model with a state-space form, from rest, one sample at a time.
+
+    ``loads`` are the true known inputs and then the disturbances. All values are deviations.
+    """
+
+    def __init__(self, model: Model) -> None:
+        system = model.state_space
+        assert system is not None
+        self._update, self._output = (
+            np.hstack([system.A, system.B]),
+            np.hstack([system.C, system.D]),
+        )
+        self._biases = model.input_biases
+        self.state = np.zeros(len(system.A))
+
+    def read(self, loads: Floats, faults: Floats) -> Floats:
+        """Return this sample's readings of the outputs and the known inputs."""
+        outputs = self._output @ np.concatenate([self.state, loads, faults])
+        return np.concatenate([outputs, loads[: len(self._biases)] + self._biases @ faults])
+
+    def advance(self, loads: Floats, faults: Floats) -> None:
+        """Go on to the next sample."""
+        following = self._update @ np.concatenate([self.state, loads, faults])
+        self.state = np.clip(following, -LARGEST, LARGEST)
+
+
+def simulate(model: Model, loads: Floats, faults: Floats) -> Floats:
+    """Return the (samples, signals) readings of a `Motion`, for a row of each for every sample."""
+    motion, readings = Motion(model), np.zeros((len(loads), len(model.signals)))
+    for sample, now in enumerate(zip(loads, faults, strict=True)):
+        readings[sample] = motion.read(*now)
+        motion.advance(*now)
+    return readings
+
+
 def attack_signals(model: Model, f: Floats, samples: int) -> Floats:
     """Return the (samples, signals) deviations after a step ``f``, from rest."""
-    system = model.state_space
-    if system is None:
+    if model.state_space is None:
         return _least_norm_trajectory(model, f, samples)
-    readings, state = np.zeros((samples, len(model.signals))), np.zeros(len(system.A))
-    for reading in readings:
-        reading[: len(model.outputs)] = system.C @ state + system.Df @ f
-        state = np.clip(system.A @ state + system.Bf @ f, -LARGEST, LARGEST)
-    return readings
+    loads = np.zeros((samples, len(model.inputs + model.disturbances)))
+    return simulate(model, loads, np.tile(f, (samples, 1)))
 
 
 def weakest_attack_signals(model: Model, f: Floats, window: int) -> Floats:

@@ -176,3 +176,26 @@ def test_agc_restores_frequency_and_exchange_in_any_number_of_areas():
 def test_a_wrong_matrix_is_named(change, message):
     with pytest.raises(InputError, match=message):
         model_of(mismatched(random_matrices(0)) | change)
+
+
+@pytest.mark.parametrize("Bf", [[[2.0]], [2.0], [[0.0, 2.0, 0.0]]])
+def test_a_fault_with_a_signals_name_is_a_bias_on_its_reading(Bf):
+    model = residgen.Model.from_matrices(
+        {"A": 0.5, "Bu": 3.0, "C": 1.0, "Bf": Bf},
+        time="discrete",
+        sample_time=1.0,
+        outputs=["y"],
+        inputs=["u"],
+        faults=["y", "leak", "u"],
+    )
+    expected = [[[1, 0]] * 3, [[0, 0], [2, 0], [3, 0]], [[0, 1]] * 3]
+    np.testing.assert_array_equal([attack_signals(model, f, 3) for f in np.eye(3)], expected)
+    # With the reading of u too high by 1, y[k+1] - 0.5 y[k] - 3 u[k] is -3.
+    np.testing.assert_array_equal(model.F[0], [[0, 2, -3], [1, 0, 0]])
+
+
+def test_a_fault_keeps_its_own_column_whatever_its_name():
+    model = residgen.Model.from_matrices(
+        {"A": 0.5, "C": 1.0, "Bf": 2.0}, time="discrete", sample_time=1, outputs=["y"], faults=["y"]
+    )
+    np.testing.assert_array_equal(attack_signals(model, np.ones(1), 2), [[0], [2]])
