@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from codegen.c_text import identifiers
 from codegen.formats.fixed import FixedFormat
 from codegen.formats.floating import FloatFormat
 from codegen.formats.number_format import Filter, NumberFormat, Raw
+from codegen.formats.sections import from_first
 from codegen.options import CodeOptions
 from synth.detector.design import Design
 from synth.detector.reference import level_table
@@ -66,16 +67,59 @@ class Program:
         return tuple(f"{self.prefix.upper()}_CHANNEL_{tail}" for tail in tails)
 
     @cached_property
+    def condition_names(self) -> tuple[str, ...]:
+        """The C name of each condition's value in the status."""
+        _, *tails = identifiers(["mask", *(one.name for one in self.design.conditions)])
+        return tuple(f"{self.prefix.upper()}_CONDITION_{tail}" for tail in tails)
+
+    @cached_property
     def first_signals(self) -> tuple[int, ...]:
         """The indices of the signals whose operating point is their first valid reading."""
         signals = enumerate(self.design.signals)
-        return tuple(index for index, signal in signals if signal.operating_point == "first")
+        return tuple(index for index, signal in signals if from_first(signal))
+
+    @cached_property
+    def periods(self) -> dict[int, Any]:
+        """The raw period of each signal that wraps, by its index."""
+        signals = enumerate(self.design.signals)
+        return {index: self.format.period(signal) for index, signal in signals if signal.period}
+
+    @cached_property
+    def depths(self) -> dict[int, int]:
+        """The length of each delayed signal's ring buffer, by the signal's index."""
+        ordered = sorted(self.design.delayed, key=lambda column: (column.signal, column.samples))
+        return {column.signal: column.samples for column in ordered}
+
+    @cached_property
+    def watched(self) -> tuple[dict[int, Any], ...]:
+        """For each condition, its signals by index, with the raw size at which each starts it.
+
+        In place of a size, a condition that starts on a change has None.
+        """
+        signals, names = self.design.signals, self.design.signal_names
+        return tuple(
+            {
+                index: one.beyond and self.format.beyond(one.beyond, signals[index])
+                for index in map(names.index, one.signals)
+            }
+            for one in self.design.conditions
+        )
+
+    @property
+    def pool(self) -> Filter | None:
+        """The first filter, if it is pooled."""
+        return self.filters[0] if self.filters[0].pooled else None
+
+    @property
+    def unpooled(self) -> dict[int, Filter]:
+        """The filters that are made of sections, by their residuals' indices."""
+        return {index: one for index, one in enumerate(self.filters) if not one.pooled}
 
     @property
     def has_operating_points(self) -> bool:
         """Whether something must be taken off an input in range to get its deviation."""
         _, centre, _ = self.format.limits(self.design.signals)
-        return bool(self.first_signals) or bool(centre.any())
+        return bool(self.first_signals or self.periods or centre.any())
 
     def padded(self, rows: ArrayLike) -> Raw:
         """Return a value for each row of a filter, with zeros up to the highest degree."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from codegen.exact.raw_engine import ALARM, INVALID, STARTING, Outputs, RawEngine
+from codegen.exact.raw_engine import Outputs, RawEngine, status_words
 from codegen.formats.number_format import Raw
 from codegen.program import Program
 from synth.arrays import Flags
-from synth.detector.logic import Alarm, Isolation
+from synth.detector.logic import Conditions, Judge, suspects
+from synth.detector.readings import Columns
 
 
 class ExactInputs:
@@ -18,6 +19,8 @@ class ExactInputs:
         self._format = program.format
         self._low, self._origin, self._high = program.format.limits(program.design.signals)
         self._waiting = set(program.first_signals)
+        self._periods = program.periods
+        self._last = {index: self._origin[:0] for index in program.periods}
 
     def __call__(self, inputs: Raw) -> tuple[Raw, Flags]:
         """Return the deviations, and which inputs were valid; both (samples, signals)."""
@@ -30,7 +33,33 @@ class ExactInputs:
                 self._origin[column] = inputs[found[0], column]
                 self._waiting.remove(column)
         limited = np.where(silent, self._origin, np.clip(inputs, self._low, self._high))
-        return limited - self._origin, valid
+        deviations = limited - self._origin
+        for column in self._periods:
+            deviations[:, column] = 0
+            deviations[valid[:, column], column] = self._changes(
+                column, inputs[valid[:, column], column]
+            )
+        return deviations, valid
+
+    def _changes(self, column: int, values: Raw) -> Raw:
+        """Return how far a signal that wraps has moved, at each of its next valid inputs."""
+        known = np.concatenate([self._last[column], values])
+        self._last[column] = known[-1:]
+        change, period = np.diff(known, prepend=known[:1]), self._periods[column]
+        for _ in range(2):  # two inputs are at most two periods apart
+            turns = (change >= period / 2).astype(np.int8) - (change < -period / 2)
+            change = change - turns.astype(change.dtype) * period
+        return change[len(known) - len(values) :]
+
+
+def exact_conditions(program: Program) -> Conditions:
+    """Return a program's conditions for one run, to be given raw deviations."""
+    design, watched = program.design, program.watched
+    beyond = [
+        np.array([sizes[design.signal_names.index(name)] for name in one.signals])
+        for one, sizes in zip(design.conditions, watched, strict=True)
+    ]
+    return Conditions(design.conditions, design.signal_names, beyond)
 
 
 class ExactModel(RawEngine):
@@ -43,27 +72,26 @@ class ExactModel(RawEngine):
     def reset(self) -> None:
         """Start a new run."""
         program, design = self.program, self.program.design
-        self._inputs = ExactInputs(program)
+        self._inputs, self._columns = ExactInputs(program), Columns(design.delayed)
+        self._conditions = exact_conditions(program)
         self._filters = [program.format.arithmetic(f, design.window) for f in program.filters]
-        self._alarms = [Alarm(design.persistence) for _ in program.filters]
-        self._isolation = Isolation(design)
-        self._samples = 0
+        self._judge = Judge(design, np.array([rounded.levels for rounded in program.filters]))
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self._judge.acknowledge()
 
     def step(self, inputs: Raw) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs; at least one."""
         deviations, valid = self._inputs(inputs)
-        armed = self._samples + np.arange(len(inputs)) >= self.program.design.startup
-        self._samples += len(inputs)
-        outputs = Outputs.zeros(self.program, len(inputs))
-        alarms = np.zeros(outputs.energy.shape, bool)
-        for index, levels in enumerate(self.program.filters):
-            outputs.residual[:, index], energy = self._filters[index](deviations)
-            outputs.energy[:, index] = energy
-            above, released = energy > levels.threshold, energy <= levels.release
-            alarms[:, index] = self._alarms[index](armed & above, released)
-        outputs.alarms[:] = alarms @ (1 << np.arange(len(self._alarms)))
-        outputs.channel[:] = self._isolation(alarms)
-        outputs.status[:] = (
-            ALARM * alarms.any(axis=1) + INVALID * ~valid.all(axis=1) + STARTING * ~armed
-        )
+        columns, outputs = self._columns(deviations), Outputs.zeros(self.program, len(inputs))
+        for index, arithmetic in enumerate(self._filters):
+            outputs.residual[:, index], outputs.energy[:, index] = arithmetic(columns)
+        condition, overdue = self._conditions(deviations)
+        status = self._judge(outputs.energy, condition)
+        outputs.status[:] = status_words(status, ~valid.all(axis=1), condition, overdue)
+        outputs.alarms[:] = status.alarms @ (1 << np.arange(len(self._filters)))
+        outputs.channel[:] = status.channel
+        if owners := self.program.design.residuals[0].pooled:
+            outputs.suspects[:] = suspects(self._filters[0].blame, owners, status.active)
         return outputs

@@ -18,12 +18,16 @@ _RANDOM_VECTORS = 10
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """One input, held for some samples, and what the exact model gives meanwhile."""
+    """One input, held for some samples, and what the exact model gives meanwhile.
+
+    With ``acknowledge``, the latch is acknowledged before the first of them.
+    """
 
     purpose: str
     inputs: Raw
     samples: int
     outputs: Outputs
+    acknowledge: bool = False
 
 
 def golden_vectors(program: Program) -> list[Vector]:

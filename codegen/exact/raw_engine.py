@@ -9,14 +9,16 @@ import numpy as np
 
 from codegen.formats.number_format import Raw, bit_patterns
 from codegen.program import Program
-from synth.arrays import Floats
-from synth.detector.logic import SUSPECTS
+from synth.arrays import Flags, Floats, Integers
+from synth.detector.logic import SUSPECTS, Status
 from synth.detector.reference import Detection
 
 ALARM, INVALID, STARTING, WARNING, OVERDUE, LATCHED = 1, 2, 4, 8, 16, 32
 """The bits of the status word."""
 CONDITION_SHIFT, CONDITION_MASK = 8, 0x0F00
 """Where the status word has the condition's number, from 1; 0 is normal operation."""
+ACKNOWLEDGE_EVERY = 47
+"""The samples between two acknowledgements in `RawEngine.exercise`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,19 @@ def compare(expected: dict[str, Raw], actual: dict[str, Raw], run: str) -> Diffe
     return Difference(bits, f"{run}, sample {sample}: {what}")
 
 
+def status_words(status: Status, invalid: Flags, condition: Integers, overdue: Flags) -> Integers:
+    """Return what each sample's step returns."""
+    bits = {
+        ALARM: status.alarms.any(axis=1),
+        INVALID: invalid,
+        STARTING: ~status.armed,
+        WARNING: status.warning,
+        OVERDUE: overdue,
+        LATCHED: status.latched,
+    }
+    return sum((bit * up for bit, up in bits.items()), (condition + 1) << CONDITION_SHIFT)
+
+
 def decode(program: Program, outputs: Outputs) -> Detection:
     """Return raw outputs in engineering units."""
     units = np.array([rounded.unit for rounded in program.filters])
@@ -117,6 +132,18 @@ class RawEngine(ABC):
     @abstractmethod
     def step(self, inputs: Raw) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs."""
+
+    def exercise(self, inputs: Raw) -> Outputs:
+        """Take inputs as `step` does, and acknowledge now and then if there is a latch."""
+        if not self.program.design.latch:
+            return self.step(inputs)
+        outputs = Outputs.zeros(self.program, len(inputs))
+        for start in range(0, len(inputs), ACKNOWLEDGE_EVERY):
+            part = slice(start, start + ACKNOWLEDGE_EVERY)
+            for name, array in self.step(inputs[part]).arrays().items():
+                getattr(outputs, name)[part] = array
+            self.acknowledge()
+        return outputs
 
     def encode(self, readings: Floats) -> Raw:
         """Return the inputs for (samples, signals) readings in engineering units."""

@@ -34,9 +34,11 @@ def worst_case(design: Design, residual: Residual, row: int = 0) -> Floats:
     The first sample has the opposite signs of the last, so a signal whose operating point is
     ``"first"`` reaches twice its full scale.
     """
-    rows = residual.rows[row:]
+    rows = residual.rows[row:][: 1 if residual.pooled else None]
     length = min(settling_samples(residual.pole, residual.degree), _LONGEST_WORST_CASE)
-    delay = min(row, 1)  # a section's own pole acts on its row, but none on the residual's
+    delay = (
+        0 if residual.pooled else min(row, 1)
+    )  # a section's own pole acts on its row, but none on the residual's
     responses = row_responses(residual.pole, len(rows) - 1 + delay, length)[delay:, delay:]
     signs = np.where(responses @ rows < 0, -1.0, 1.0)[::-1]
     return within_range(design, np.vstack([-signs[-1], signs]))

@@ -7,6 +7,10 @@ An input counts ``full_scale / 2^(bits - 2)``; the spare bit shows readings out 
 in 64 bits, without the pole for row 0, the residual. Each row has its own unit, chosen so that no
 sequence of limited inputs can overflow it. In q31 the gains are one. In q15 the dot product fits
 32 bits, and the gain lets each row's taps use the whole of their 16 bits.
+
+A pool's row is ``(gains[j] (taps[j] . x)) >> 31``, and all its rows have one unit. A blame fades by
+``blame - (blame >> 3)``. A signal that wraps has ``2^(bits - 2)`` counts in a period, so its change
+is exact however long the detector runs.
 """
 
 from __future__ import annotations
@@ -15,19 +19,24 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from codegen.formats.number_format import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
-from codegen.formats.sections import peak_gains, row_peaks, spans
+from codegen.formats.pools import PoolArithmetic, multiply_add, sparse_dots
+from codegen.formats.sections import column_signals, from_first, peak_gains, row_peaks, spans
 from synth.arrays import Flags, Floats, Integers
 from synth.detector.design import Design, Residual, Signal
+from synth.detector.reference import level_table
 from synth.errors import InputError
 from synth.model.balancing import or_one
 
 SHIFT = 31
 _ONE = 1 << SHIFT
 _LARGEST_ENERGY = 2**63 - 1
+BLAME_SHIFT = 3
+_POOL_PEAK = 2**27  # a blame is up to eight times a row, and must fit 32 bits too
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,22 +89,43 @@ class FixedFormat(NumberFormat):
         """The most negative code stands for no reading."""
         return np.asarray(inputs == self.missing)
 
+    def period(self, signal: Signal) -> int:
+        """A signal that wraps has its period as its full scale."""
+        return self.full_scale
+
+    def beyond(self, level: float, signal: Signal) -> int:
+        """Return a raw size that every deviation of at least ``level`` has, however it rounds."""
+        counts = level / signal.full_scale * self.full_scale - _input_errors([signal])[0]
+        return max(math.ceil(min(counts, self.largest)), 1)
+
     def arithmetic(self, rounded: FixedFilter, window: int) -> Arithmetic:
         """Return the exact model of a filter."""
-        return _FixedArithmetic(rounded, window)
+        if not rounded.pooled:
+            return _FixedArithmetic(rounded, window)
+        taps, gains = rounded.taps.astype(np.int64), np.array(rounded.gains)
+        return PoolArithmetic(
+            rounded,
+            rows=lambda columns: gains * sparse_dots(taps, columns, multiply_add) >> SHIFT,
+            faded=lambda blame: blame - (blame >> BLAME_SHIFT),
+            window=_Window(window),
+        )
 
     def quantise(self, residual: Residual, design: Design) -> FixedFilter:
         """Scale each row by its worst case, round, and prove that nothing overflows."""
-        count = np.array([signal.full_scale for signal in design.signals]) / self.full_scale
-        rows = residual.rows * count
-        reach = spans(design.signals) * self.full_scale
+        signals = column_signals(design)
+        count = np.array([signal.full_scale for signal in signals]) / self.full_scale
+        rows, reach = residual.rows * count, spans(signals) * self.full_scale
+        quantised = self._pool if residual.pooled else self._sections
+        return quantised(residual, design, rows, reach)
+
+    def _sections(
+        self, residual: Residual, design: Design, rows: Floats, reach: Floats
+    ) -> FixedFilter:
         peaks = row_peaks(np.abs(rows) @ reach, residual.pole)
         units = peaks / self.section_peak
         units[0] = peaks[0] / self.residual_peak(design.window)
 
-        steps = self._tap_steps(rows, reach) if self.has_gains else units[:-1] / _ONE
-        taps = _rounded(_ratio(rows, steps[:, None]), self.largest)
-        gains = _rounded(_ratio(steps, units[:-1]) * _ONE) if self.has_gains else 1 + 0 * taps[:, 0]
+        taps, gains = self._taps_and_gains(rows, reach, units[:-1])
         links = _rounded(_ratio(units[1:], units[:-1]) * _ONE)
         pole = int(_rounded(np.array(residual.pole * _ONE)))
         bounds = row_bounds(taps, gains, links, pole, reach)
@@ -115,25 +145,63 @@ class FixedFormat(NumberFormat):
             + pole_slip * held[:-1]
             + units[:-1]
         )
-        # An input is within half a count, except that +full_scale is one count short.
-        input_errors = np.where(reach > self.full_scale, 1.5, 1.0)
+        input_errors = _input_errors(column_signals(design))
         error = PROOF_SLACK * float(
             row_peaks(slips, residual.pole)[0] + peak_gains(rows, residual.pole) @ input_errors
         )
         unit = float(units[0]) or 1.0
         return FixedFilter(
-            name=residual.name,
+            **_named_levels(residual, unit),
             taps=taps.astype(self.input_dtype),
             pole=pole,
-            threshold=_energy_level(residual.threshold / unit),
-            release=_energy_level(residual.release / unit),
-            unit=unit,
             residual_error=error,
             norm_error=error * math.sqrt(design.window),
             gains=tuple(gains.tolist()),
             links=tuple(links.tolist()),
             bounds=bounds,
         )
+
+    def _pool(self, residual: Residual, design: Design, rows: Floats, reach: Floats) -> FixedFilter:
+        """One unit for all rows: the finest at which the blames and the window's sum fit."""
+        peak, squares = float((np.abs(rows) @ reach).max()), len(rows) * design.window
+        clip = min(residual.clip or peak, peak)
+        unit = max(peak / _POOL_PEAK, clip * math.sqrt(squares) / _ONE) or 1.0
+        taps, gains = self._taps_and_gains(rows, reach, np.full(len(rows), unit))
+        links, limit = 0 * gains, max(round(clip / unit), 1)
+        bounds = tuple(
+            row_bounds(taps[[row]], gains[[row]], links, 0, reach)[0] for row in range(len(rows))
+        )
+        if blame_bound(max(bounds)) >= _ONE or squares * limit**2 > _LARGEST_ENERGY:
+            raise InputError(
+                f'{self.name} cannot hold the rows of "{residual.name}". '
+                "Take it out of [codegen] formats."
+            )
+
+        # Clipping enlarges no error. The shift costs a count, and the clip is within one.
+        errors = PROOF_SLACK * (
+            np.abs(taps * (gains * unit / _ONE)[:, None] - rows) @ reach
+            + np.abs(rows) @ _input_errors(column_signals(design))
+            + unit
+        )
+        return FixedFilter(
+            **_named_levels(residual, unit),
+            taps=taps.astype(self.input_dtype),
+            pole=0,
+            residual_error=float(errors.max()),
+            norm_error=float(np.linalg.norm(errors)) * math.sqrt(design.window),
+            gains=tuple(gains.tolist()),
+            links=tuple(links.tolist()),
+            bounds=bounds,
+            clip=limit,
+        )
+
+    def _taps_and_gains(
+        self, rows: Floats, reach: Floats, units: Floats
+    ) -> tuple[Integers, Integers]:
+        """Round rows whose results are to have these units."""
+        steps = self._tap_steps(rows, reach) if self.has_gains else units / _ONE
+        taps = _rounded(_ratio(rows, steps[:, None]), self.largest)
+        return taps, _rounded(_ratio(steps, units) * _ONE) if self.has_gains else 1 + 0 * taps[:, 0]
 
     def _tap_steps(self, rows: Floats, reach: Floats) -> Floats:
         """The finest step at which a row's taps fit 16 bits and its dot product fits 32."""
@@ -154,8 +222,24 @@ def _rounded(values: Floats, largest: int = _ONE - 1) -> Integers:
     return np.asarray(np.clip(np.rint(values), -largest, largest), dtype=np.int64)
 
 
-def _energy_level(norm: float) -> int:
-    return min(int(min(norm, 2.0**32) ** 2), _LARGEST_ENERGY)
+def _input_errors(signals: Sequence[Signal]) -> Floats:
+    """In counts. An input is within half a count, except that +full_scale is one count short."""
+    return np.array([1.5 if from_first(signal) or signal.period else 1.0 for signal in signals])
+
+
+def _named_levels(residual: Residual, unit: float) -> dict[str, Any]:
+    """The fields of a `Filter` that follow from its unit alone."""
+    levels = [
+        [min(int(min(norm / unit, 2.0**32) ** 2), _LARGEST_ENERGY) for norm in norms]
+        for norms in level_table(residual).tolist()
+    ]
+    normal = dict(zip(("threshold", "release"), levels[0], strict=False))
+    return {"name": residual.name, "unit": unit, "levels": np.array(levels, np.uint64), **normal}
+
+
+def blame_bound(row_bound: int) -> int:
+    """Return a size that a blame keeps once it is within it, while its row keeps ``row_bound``."""
+    return ((row_bound + 1) << BLAME_SHIFT) - 1
 
 
 def row_bounds(
@@ -181,17 +265,15 @@ class _FixedArithmetic(Arithmetic):
     def __init__(self, rounded: FixedFilter, window: int) -> None:
         self._filter = rounded
         self._states = [0] * len(rounded.taps)
-        self._squares = deque([0] * window)
-        self._energy = 0
+        self._window = _Window(window)
 
     def __call__(self, deviations: Raw) -> tuple[Raw, Raw]:
         dots = deviations.astype(np.int64) @ self._filter.taps.astype(np.int64).T
         following = [0] * len(deviations)
         for row in range(self._filter.degree, 0, -1):
             following = self._section(row, self._drives(row, dots, following))
-        residuals = [drive >> SHIFT for drive in self._drives(0, dots, following)]
-        energies = [self._slide(residual) for residual in residuals]
-        return np.array(residuals, np.int32), np.array(energies, np.uint64)
+        residuals = np.array([d >> SHIFT for d in self._drives(0, dots, following)], np.int32)
+        return residuals, self._window(residuals.astype(np.int64) ** 2)
 
     def _drives(self, row: int, dots: Integers, following: list[int]) -> list[int]:
         gain, link = self._filter.gains[row], self._filter.links[row]
@@ -206,7 +288,18 @@ class _FixedArithmetic(Arithmetic):
         self._states[row] = states.pop()
         return states
 
-    def _slide(self, residual: int) -> int:
-        self._squares.append(residual**2)
-        self._energy += self._squares[-1] - self._squares.popleft()
+
+class _Window:
+    """The exact sum of the latest squares."""
+
+    def __init__(self, window: int) -> None:
+        self._squares = deque([0] * window)
+        self._energy = 0
+
+    def __call__(self, squares: Raw) -> Raw:
+        return np.array([self._slide(square) for square in squares.tolist()], np.uint64)
+
+    def _slide(self, square: int) -> int:
+        self._squares.append(square)
+        self._energy += square - self._squares.popleft()
         return self._energy

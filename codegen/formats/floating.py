@@ -6,6 +6,9 @@ signals, then adds the next section's state, then the pole times its own.
 The window sum never subtracts, so an outlier leaves no trace once it is out of the window. Time
 is cut into blocks of ``window // 2`` samples, and the sum is ``(tail + middle) + head``: the rest
 of the block before last, summed from its end; the last block; and the current block so far.
+
+A pool's squares and blames are never fused. The change of a signal that wraps is the difference of
+two inputs, less a period while it is at least half of one, and the same below zero.
 """
 
 from __future__ import annotations
@@ -18,9 +21,11 @@ from typing import Any
 import numpy as np
 
 from codegen.formats.number_format import PROOF_SLACK, Arithmetic, Filter, NumberFormat, Raw
-from codegen.formats.sections import peak_gains, row_peaks, spans
+from codegen.formats.pools import PoolArithmetic, multiply_add, sparse_dots
+from codegen.formats.sections import column_signals, peak_gains, row_peaks, spans
 from synth.arrays import Flags, Floats
 from synth.detector.design import Design, Residual, Signal
+from synth.detector.reference import BLAME_MEMORY, level_table
 from synth.errors import InputError
 
 _DOUBLE_ROUNDING = 2.0**-53
@@ -62,20 +67,40 @@ class FloatFormat(NumberFormat):
         """NaN stands for no reading."""
         return np.asarray(np.isnan(inputs))
 
+    def period(self, signal: Signal) -> Any:
+        """Return the period of a signal that wraps, as an input."""
+        return self.input_dtype.type(signal.full_scale)
+
+    def beyond(self, level: float, signal: Signal) -> Any:
+        """Return a raw size that every deviation of at least ``level`` has, however it rounds."""
+        lowered = (level - self._input_errors([signal])[0]) * (1 - 2 * self._rounding)
+        smallest = np.finfo(self.input_dtype).smallest_normal
+        return self.input_dtype.type(np.clip(lowered, smallest, self.largest))
+
     def arithmetic(self, rounded: Filter, window: int) -> Arithmetic:
         """Return the exact model of a filter."""
-        return _FloatArithmetic(rounded, window, self.fused)
+        if not rounded.pooled:
+            return _FloatArithmetic(rounded, window, self.fused)
+        product = fused_multiply_add if self.fused else multiply_add
+        return PoolArithmetic(
+            rounded,
+            rows=lambda columns: sparse_dots(rounded.taps, columns, product),
+            faded=lambda blame: BLAME_MEMORY * blame,
+            window=_Window(window, self.input_dtype.type(0)),
+        )
 
     def quantise(self, residual: Residual, design: Design) -> Filter:
         """Round the rows, and bound the error by the standard model of floating point."""
-        rows = residual.rows
-        taps = self.encode(rows, design.signals)
+        rows, signals = residual.rows, column_signals(design)
+        taps = self.encode(rows, signals)
         pole = self.input_dtype.type(residual.pole)
-        input_errors = self._input_errors(design.signals)
-        reach = spans(design.signals) * [s.full_scale for s in design.signals] + input_errors
+        input_errors = self._input_errors(signals)
+        reach = spans(signals) * [signal.full_scale for signal in signals] + input_errors
+        if residual.pooled:
+            return self._pool(residual, design.window, input_errors, reach)
 
         # A product passes through at most `depth` roundings, and the pole's through two.
-        depth = len(design.signals) + 2
+        depth = len(signals) + 2
         underflow = depth * self._tiny
         dots = np.abs(taps.astype(np.float64)) @ reach
         loop_gain = abs(float(pole)) * (1 + self._growth(2))
@@ -98,17 +123,49 @@ class FloatFormat(NumberFormat):
             row_peaks(slips, residual.pole)[0] + peak_gains(rows, residual.pole) @ input_errors
         )
         summing = self._growth(design.window // 2 + 3) * largest_norm
-        levels = np.minimum([residual.threshold, residual.release], math.sqrt(self.largest) / 2)
-        threshold, release = (levels**2).astype(self.energy_dtype)
+        norm_error = (error + math.sqrt(self._tiny)) * math.sqrt(design.window) + summing
+        return self._filter(residual, error, norm_error)
+
+    def _pool(self, residual: Residual, window: int, input_errors: Floats, reach: Floats) -> Filter:
+        rows = residual.rows
+        taps = self.encode(rows, ()).astype(np.float64)
+        depth = int(np.count_nonzero(taps, axis=1).max()) + 1
+        dots = np.abs(taps) @ reach
+        peak = float(dots.max()) * (1 + self._growth(depth)) + depth * self._tiny
+        clip = min(residual.clip or peak, peak)
+        largest_norm = clip * math.sqrt(len(rows) * window)
+        if not max(2 * largest_norm, peak) < math.sqrt(self.largest):
+            raise self._refusal(residual, f"its rows can reach {peak:.3g}")
+
+        # Clipping enlarges no error, but the clip is rounded too.
+        errors = PROOF_SLACK * (
+            np.abs(taps - rows) @ reach
+            + np.abs(rows) @ input_errors
+            + self._growth(depth) * dots
+            + self._rounding * clip
+            + depth * self._tiny
+        )
+        summing = self._growth(len(rows) + window // 2 + 3) * largest_norm
+        norm_error = float(np.linalg.norm(errors + math.sqrt(self._tiny))) * math.sqrt(window)
+        limit = self.input_dtype.type(clip)
+        return self._filter(residual, float(errors.max()), norm_error + summing, limit)
+
+    def _filter(
+        self, residual: Residual, error: float, norm_error: float, clip: Any = None
+    ) -> Filter:
+        norms = np.minimum(level_table(residual), math.sqrt(self.largest) / 2)
+        levels = (norms**2).astype(self.energy_dtype)
         return Filter(
             name=residual.name,
-            taps=taps,
-            pole=pole,
-            threshold=threshold,
-            release=release,
+            taps=self.encode(residual.rows, ()),
+            pole=self.input_dtype.type(residual.pole),
+            threshold=levels[0, 0],
+            release=levels[0, 1],
             unit=1.0,
             residual_error=error,
-            norm_error=(error + math.sqrt(self._tiny)) * math.sqrt(design.window) + summing,
+            norm_error=norm_error,
+            levels=levels,
+            clip=clip,
         )
 
     def _growth(self, roundings: int) -> float:
@@ -116,9 +173,13 @@ class FloatFormat(NumberFormat):
         return math.expm1(roundings * math.log1p(self._rounding))
 
     def _input_errors(self, signals: Sequence[Signal]) -> Floats:
-        """The reading and the operating point are rounded, and so is their difference."""
+        """The reading and the operating point are rounded, and so is their difference.
+
+        Where a signal wraps, that is a difference of two readings, and up to two periods come off.
+        """
         sizes = np.array([abs(signal.centre) + signal.full_scale for signal in signals])
-        return self._growth(2) * sizes * spans(signals) + self._tiny
+        counts = np.where([bool(signal.period) for signal in signals], 3, spans(signals))
+        return self._growth(2) * sizes * counts + self._tiny
 
     def _refusal(self, residual: Residual, cause: str) -> InputError:
         return InputError(
@@ -142,23 +203,15 @@ def fused_multiply_add(a: Any, b: Any, c: Any) -> Any:
     return np.float32(odd)
 
 
-def _multiply_add(a: Any, b: Any, c: Any) -> Any:
-    return a * b + c
-
-
 class _FloatArithmetic(Arithmetic):
     """Every operation is on NumPy numbers of the format's own width."""
 
     def __init__(self, rounded: Filter, window: int, fused: bool) -> None:
         self._filter = rounded
-        self._multiply_add = fused_multiply_add if fused else _multiply_add
+        self._multiply_add = fused_multiply_add if fused else multiply_add
         self._zero = rounded.taps.dtype.type(0)
         self._states = [self._zero] * len(rounded.taps)
-        self._window = window
-        self._block: list[Any] = []
-        self._last_block = [self._zero] * (window // 2)
-        self._tails = [self._zero] * (window // 2 + 1)
-        self._middle = self._head = self._zero
+        self._window = _Window(window, self._zero)
 
     def __call__(self, deviations: Raw) -> tuple[Raw, Raw]:
         taps = self._filter.taps
@@ -169,10 +222,7 @@ class _FloatArithmetic(Arithmetic):
         for row in range(self._filter.degree, 0, -1):
             following = self._section(row, dots[row] + following)
         residuals = dots[0] + following + self._zero  # adding zero turns -0 into +0
-        squares = residuals * residuals
-        if self._window == 1:
-            return residuals, squares
-        return residuals, np.array([self._slide(square) for square in squares])
+        return residuals, self._window(residuals * residuals)
 
     def _section(self, row: int, drives: Raw) -> Raw:
         """Return the section's state before each sample."""
@@ -181,6 +231,20 @@ class _FloatArithmetic(Arithmetic):
             states.append(self._multiply_add(pole, states[-1], drive))
         self._states[row] = states.pop()
         return np.array(states)
+
+
+class _Window:
+    """The sum of the latest squares, by blocks."""
+
+    def __init__(self, window: int, zero: Any) -> None:
+        self._window, self._zero = window, zero
+        self._block: list[Any] = []
+        self._last_block = [zero] * (window // 2)
+        self._tails = [zero] * (window // 2 + 1)
+        self._middle = self._head = zero
+
+    def __call__(self, squares: Raw) -> Raw:
+        return squares if self._window == 1 else np.array([self._slide(one) for one in squares])
 
     def _slide(self, square: Any) -> Any:
         self._block.append(square)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,11 +27,16 @@ class Filter:
 
     Attributes
     ----------
-    taps : (degree + 1, signals) the rows.
-    threshold, release : levels of the window's sum of squared raw residuals.
+    taps : (degree + 1, columns) the rows; for a pool, which `codegen.formats.pools` describes,
+        (rows, columns).
+    threshold, release : levels of the window's sum of squared raw residuals, in normal operation.
     unit : the engineering value of a raw residual of one.
     residual_error, norm_error : in engineering units, the proved largest distance of the
         residual and of its window norm from the real-valued filter's, for readings in range.
+        Of a pool's residual, only the size is bounded: rounding decides which row is the largest.
+    levels : (1 + conditions, 2 or 4) the threshold and its release level, then perhaps the
+        warning's two; in normal operation, then under each condition.
+    clip : the largest raw size of a pool's row; None unless it is a pool.
     """
 
     name: str
@@ -41,19 +47,34 @@ class Filter:
     unit: float
     residual_error: float
     norm_error: float
+    levels: Raw
+    clip: Any = field(default=None, kw_only=True)
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the rows stand side by side, and not behind each other."""
+        return self.clip is not None
 
     @property
     def degree(self) -> int:
         """The number of first-order sections."""
-        return len(self.taps) - 1
+        return 0 if self.pooled else len(self.taps) - 1
+
+    @cached_property
+    def terms(self) -> tuple[tuple[tuple[int, Any], ...], ...]:
+        """For each row, the column and the tap of each product that is not zero."""
+        return tuple(tuple((int(i), row[i]) for i in np.flatnonzero(row)) for row in self.taps)
 
 
 class Arithmetic(ABC):
     """The exact Python model of one filter and its window, from a reset on."""
 
+    blame: Raw
+    """Only of a pool: each row's blame in the samples of the latest call, (samples, rows)."""
+
     @abstractmethod
     def __call__(self, deviations: Raw) -> tuple[Raw, Raw]:
-        """Return the raw residuals and sums of squares for the next (samples, signals)."""
+        """Return the raw residuals and sums of squares for the next (samples, columns)."""
 
 
 class NumberFormat(ABC):
@@ -95,6 +116,14 @@ class NumberFormat(ABC):
     @abstractmethod
     def is_missing(self, inputs: Raw) -> Flags:
         """Return which inputs stand for no reading at all."""
+
+    @abstractmethod
+    def period(self, signal: Signal) -> Any:
+        """Return the period of a signal that wraps, as an input."""
+
+    @abstractmethod
+    def beyond(self, level: float, signal: Signal) -> Any:
+        """Return a raw size that every deviation of at least ``level`` has, however it rounds."""
 
     @abstractmethod
     def quantise(self, residual: Residual, design: Design) -> Filter:

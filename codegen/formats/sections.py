@@ -17,14 +17,24 @@ import numpy as np
 from scipy.signal import lfilter
 
 from synth.arrays import Floats
-from synth.detector.design import Signal
+from synth.detector.design import Design, Signal
 
 _LONGEST_RESPONSE = 20_000
 
 
+def column_signals(design: Design) -> list[Signal]:
+    """Return the signal of each column of the filters."""
+    return [design.signals[column.signal] for column in design.columns]
+
+
+def from_first(signal: Signal) -> bool:
+    """Whether a signal's first valid reading is taken off the others. One that wraps needs none."""
+    return signal.operating_point == "first" and not signal.period
+
+
 def spans(signals: Sequence[Signal]) -> Floats:
-    """Return each signal's largest deviation, in full scales."""
-    return np.array([2.0 if signal.operating_point == "first" else 1.0 for signal in signals])
+    """Bound each signal's deviation, in full scales."""
+    return np.array([2.0 if from_first(signal) else 1.0 for signal in signals])
 
 
 def row_peaks(drives: Floats, pole: float) -> Floats:
