@@ -165,6 +165,7 @@ def design_checksum(design: Design) -> int:
         "delayed": [astuple(column) for column in design.delayed],
         "conditions": [astuple(condition) for condition in design.conditions],
         "latch": design.latch,
+        "longest_startup": design.hold if design.hold > design.startup else 0,
         "levels": [level_table(r).tolist() for r in design.residuals if r.warning or r.raised],
         "sections": [r.sections.tolist() for r in design.residuals if r.sections is not None],
         "pooled": [[r.pooled, r.clip] for r in design.residuals if r.pooled],

@@ -125,7 +125,7 @@ def _calibrated(design):
     return replace(design, residuals=residuals)
 
 
-FEATURES = ("warning", "conditions", "latch", "period", "delayed", "pooled", "sparse")
+FEATURES = ("warning", "conditions", "latch", "period", "delayed", "pooled", "sparse", "settling")
 
 
 def featured_design(seed=0, features=FEATURES, *, signals=5, residuals=2, **settings):
@@ -135,7 +135,9 @@ def featured_design(seed=0, features=FEATURES, *, signals=5, residuals=2, **sett
     design = random_design(seed, signals=signals, residuals=residuals, zero_taps=sparse, **settings)
     inputs, bank, names = list(design.signals), list(design.residuals), design.signal_names
     if "period" in features:
-        inputs[-1] = replace(inputs[-1], period=inputs[-1].full_scale, operating_point=0.0)
+        inputs[-1] = replace(
+            inputs[-1], period=inputs[-1].full_scale, operating_point=inputs[-1].centre
+        )
     delayed = (Delayed(0, 1), Delayed(0, 7), Delayed(signals - 1, 2)) * ("delayed" in features)
     scales = np.array([s.full_scale for s in [*inputs, *(inputs[d.signal] for d in delayed)]])
     for index, one in enumerate(bank):
@@ -174,4 +176,8 @@ def featured_design(seed=0, features=FEATURES, *, signals=5, residuals=2, **sett
             for factor in (1, 1.6, 1.4, 1.2)[: 1 + len(conditions)]
         )
         bank.append(replace(one, **vars(normal), raised=tuple(raised)))
+    if "settling" in features:
+        design = replace(
+            design, startup=max(design.startup, 1), longest_startup=design.startup + 30
+        )
     return replace(design, residuals=tuple(bank), conditions=conditions)

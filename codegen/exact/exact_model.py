@@ -20,7 +20,7 @@ class ExactInputs:
         self._low, self._origin, self._high = program.format.limits(program.design.signals)
         self._waiting = set(program.first_signals)
         self._periods = program.periods
-        self._last = {index: self._origin[:0] for index in program.periods}
+        self._last = dict.fromkeys(program.periods, self._origin[:0])
 
     def __call__(self, inputs: Raw) -> tuple[Raw, Flags]:
         """Return the deviations, and which inputs were valid; both (samples, signals)."""
@@ -75,7 +75,10 @@ class ExactModel(RawEngine):
         self._inputs, self._columns = ExactInputs(program), Columns(design.delayed)
         self._conditions = exact_conditions(program)
         self._filters = [program.format.arithmetic(f, design.window) for f in program.filters]
-        self._judge = Judge(design, np.array([rounded.levels for rounded in program.filters]))
+        levels = np.array([rounded.levels for rounded in program.filters])
+        self._judge = Judge(
+            design, levels, np.array([f.calm for f in program.filters], levels.dtype)
+        )
 
     def acknowledge(self) -> None:
         """Let go of the alarms that the latch holds."""
@@ -89,7 +92,7 @@ class ExactModel(RawEngine):
             outputs.residual[:, index], outputs.energy[:, index] = arithmetic(columns)
         condition, overdue = self._conditions(deviations)
         status = self._judge(outputs.energy, condition)
-        outputs.status[:] = status_words(status, ~valid.all(axis=1), condition, overdue)
+        outputs.status[:] = status_words(status, ~np.asarray(valid.all(axis=1)), condition, overdue)
         outputs.alarms[:] = status.alarms @ (1 << np.arange(len(self._filters)))
         outputs.channel[:] = status.channel
         if owners := self.program.design.residuals[0].pooled:

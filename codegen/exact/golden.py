@@ -1,19 +1,37 @@
-"""The golden vectors of a build's self-test."""
+"""The golden vectors of a build's self-test.
+
+Every choice in them is made by the exact model, so that each machine makes the same vectors.
+"""
 
 from __future__ import annotations
 
+import math
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
 from codegen.exact.exact_model import ExactModel
-from codegen.exact.raw_engine import Outputs
-from codegen.exact.stimuli import scattered, within_range
+from codegen.exact.raw_engine import (
+    ALARM,
+    CONDITION_MASK,
+    CONDITION_SHIFT,
+    LATCHED,
+    OVERDUE,
+    STARTING,
+    WARNING,
+    Outputs,
+)
+from codegen.exact.stimuli import LONGEST_WAIT, at_rest, scattered, starters, within_range
 from codegen.formats.number_format import Raw
+from codegen.formats.sections import settling_samples
 from codegen.program import Program
 from synth.arrays import Floats
 
 _RANDOM_VECTORS = 10
+_MOST_RENEWALS = 16  # of a condition that only a change keeps up: each takes a vector
+_MOST_DELAYS = 3
+_HALVINGS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +48,113 @@ class Vector:
     acknowledge: bool = False
 
 
+class _Recording:
+    """A run of the exact model that is kept as vectors."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.design = program, program.design
+        self.whole_window = self.design.window + self.design.persistence + program.degree
+        self.vectors: list[Vector] = []
+        self._model = ExactModel(program)
+
+    @property
+    def status(self) -> int:
+        return int(self.vectors[-1].outputs.status[-1])
+
+    def hold(self, purpose: str, readings: Floats, samples: int, acknowledge: bool = False) -> None:
+        if acknowledge:
+            self._model.acknowledge()
+        inputs = self._model.encode(np.tile(readings, (samples, 1)))
+        outputs = self._model.step(inputs)
+        self.vectors.append(Vector(purpose, inputs[0], samples, outputs, acknowledge))
+
+    def trial(self, readings: Floats, samples: int) -> Raw:
+        """Return the status words that holding these readings would give."""
+        model = deepcopy(self._model, {id(self.program): self.program})
+        return model.step(model.encode(np.tile(readings, (samples, 1)))).status
+
+    def until(self, purpose: str, readings: Floats, most: int, mask: int, bits: int) -> bool:
+        """Hold readings up to the first status with these bits, if that comes soon enough."""
+        found = np.flatnonzero(self.trial(readings, min(most, LONGEST_WAIT)) & mask == bits)
+        if len(found):
+            self.hold(purpose, readings, int(found[0]) + 1)
+        return bool(len(found))
+
+
 def golden_vectors(program: Program) -> list[Vector]:
     """Return a short run that takes the detector through all its states, from a reset."""
-    model = ExactModel(program)
-    vectors = []
-    for purpose, readings, samples in _script(program):
-        inputs = model.encode(np.tile(readings, (samples, 1)))
-        vectors.append(Vector(purpose, inputs[0], samples, model.step(inputs)))
-    return vectors
-
-
-def _script(program: Program) -> list[tuple[str, Floats, int]]:
-    design = program.design
-    clean = design.excerpt[0]
+    run, design = _Recording(program), program.design
+    clean, whole_window = design.excerpt[0], run.whole_window
     attack = design.attack_signals[min(design.window, len(design.attack_signals)) - 1]
-    whole_window = design.window + design.persistence + program.degree
     noise = within_range(design, scattered(design, _RANDOM_VECTORS + 1))
     faulty = noise[-1].copy()
     faulty[0::2] = np.resize([np.inf, -np.inf, np.nan], len(faulty[0::2]))
-    return [
-        ("every reading is missing", np.full_like(clean, np.nan), 1),
-        ("clean readings, until the start-up is over", clean, design.startup + 1),
-        ("an attack, for a whole window", clean + attack, whole_window),
-        ("clean readings again", clean, 4 * whole_window),
-        *(("random readings", row, 1 + index % 3) for index, row in enumerate(noise[:-1])),
-        ("some readings are out of range or missing", faulty, 2),
-        ("random readings, for a whole window", noise[-1], whole_window),
-    ]
+
+    run.hold("every reading is missing", np.full_like(clean, np.nan), 1)
+    run.hold("clean readings, until the start-up is over", clean, design.startup + 1)
+    if run.status & STARTING:
+        run.hold("clean readings, until the longest start-up is over", clean, design.hold)
+    if design.warns:
+        _warning(run, clean, attack)
+    run.hold("an attack, for a whole window", clean + attack, whole_window)
+    run.hold("clean readings again", clean, 4 * whole_window)
+    for index in range(len(design.conditions)):
+        _condition(run, index)
+    if program.periods:
+        wraps = np.array([bool(signal.period) for signal in design.signals])
+        for turns in (0.75, -0.875, 0.875, 0.375):
+            readings = np.where(wraps, within_range(design, np.array(turns)), clean)
+            run.hold("readings wrap", readings, 1)
+    delays = sorted({column.samples for column in design.delayed})[-_MOST_DELAYS:]
+    for row, delay in zip(noise[::-1], delays, strict=False):
+        run.hold(f"random readings, until they are {delay} samples old", row, delay + 1)
+    for index, row in enumerate(noise[:-1]):
+        run.hold("random readings", row, 1 + index % 3)
+    run.hold("some readings are out of range or missing", faulty, 2)
+    run.hold("random readings, for a whole window", noise[-1], whole_window)
+    if design.latch:
+        _latch(run, noise[-1])
+    return run.vectors
+
+
+def _warning(run: _Recording, clean: Floats, attack: Floats) -> None:
+    """Look for a share of the attack that gives a warning and no alarm."""
+    low, high = 2.0**-20, 2.0**4
+    for _ in range(_HALVINGS):
+        share = math.sqrt(low * high)
+        seen = np.bitwise_or.reduce(run.trial(clean + share * attack, run.whole_window))
+        if seen & ALARM:
+            high = share
+        elif not seen & WARNING:
+            low = share
+        else:
+            readings = clean + share * attack
+            run.until("a warning alone", readings, run.whole_window, WARNING, WARNING)
+            return
+
+
+def _condition(run: _Recording, index: int) -> None:
+    """Start a condition, keep it up until it is overdue, and let it lapse."""
+    design = run.design
+    one, rest = design.conditions[index], at_rest(design)
+    wait = max(other.hold for other in design.conditions) + 3
+    number, (start, renewal) = (index + 1) << CONDITION_SHIFT, starters(design, index)[0]
+    run.until(f"condition {index + 1} starts", start, wait, CONDITION_MASK, number)
+    lasting = np.array_equal(start, renewal)
+    step = one.limit + 1 if lasting else one.hold + 1
+    if one.limit and one.limit < min(LONGEST_WAIT, step * _MOST_RENEWALS):
+        for count in range(_MOST_RENEWALS):
+            readings = start if count % 2 else renewal
+            if run.until(f"condition {index + 1} is overdue", readings, step, OVERDUE, OVERDUE):
+                break
+            run.hold(f"condition {index + 1} goes on", readings, step)
+    run.until("normal operation again", rest, wait, CONDITION_MASK, 0)
+
+
+def _latch(run: _Recording, loud: Floats) -> None:
+    design, rest = run.design, at_rest(run.design)
+    run.hold("an acknowledgement that comes too early", loud, 1, acknowledge=True)
+    fading = max(settling_samples(one.pole, one.degree) for one in design.residuals)
+    wait = 4 * (fading + run.whole_window) + max(run.program.depths.values(), default=0)
+    if run.until("only the latch holds the alarm", rest, wait, LATCHED, LATCHED):
+        run.hold("an acknowledgement", rest, 1, acknowledge=True)

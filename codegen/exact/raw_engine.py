@@ -94,7 +94,9 @@ def status_words(status: Status, invalid: Flags, condition: Integers, overdue: F
         OVERDUE: overdue,
         LATCHED: status.latched,
     }
-    return sum((bit * up for bit, up in bits.items()), (condition + 1) << CONDITION_SHIFT)
+    return np.asarray(
+        sum(bit * up for bit, up in bits.items()) | (condition + 1) << CONDITION_SHIFT
+    )
 
 
 def decode(program: Program, outputs: Outputs) -> Detection:

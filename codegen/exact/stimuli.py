@@ -5,12 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from codegen.formats.number_format import Raw
-from codegen.formats.sections import row_responses, settling_samples
+from codegen.formats.sections import column_signals, from_first, row_responses, settling_samples
 from codegen.program import Program
 from synth.arrays import Floats
 from synth.detector.design import Design, Residual
 
+LONGEST_WAIT = 5000
+"""The most samples that a test waits for a condition to lapse or be overdue."""
 _LONGEST_WORST_CASE = 400
+_MOST_STARTERS = 8
+_SMALL_CHANGE = 2.0**-10  # of full scale: 16 counts in q15
 
 
 def scattered(design: Design, samples: int) -> Floats:
@@ -34,19 +38,49 @@ def worst_case(design: Design, residual: Residual, row: int = 0) -> Floats:
     The first sample has the opposite signs of the last, so a signal whose operating point is
     ``"first"`` reaches twice its full scale.
     """
-    rows = residual.rows[row:][: 1 if residual.pooled else None]
+    rows = residual.rows[row : row + 1] if residual.pooled else residual.rows[row:]
     length = min(settling_samples(residual.pole, residual.degree), _LONGEST_WORST_CASE)
-    delay = (
-        0 if residual.pooled else min(row, 1)
-    )  # a section's own pole acts on its row, but none on the residual's
+    # A section's own pole acts on its row, but none on the residual's.
+    delay = min(row, residual.degree, 1)
     responses = row_responses(residual.pole, len(rows) - 1 + delay, length)[delay:, delay:]
-    signs = np.where(responses @ rows < 0, -1.0, 1.0)[::-1]
+    by_column, count = responses @ rows, len(design.signals)
+    longest = max(column.samples for column in design.columns)
+    by_signal = np.zeros((len(responses) + longest, count))
+    for column, response in zip(design.columns, by_column.T, strict=True):
+        by_signal[column.samples :][: len(response), column.signal] += response
+    signs = np.where(by_signal < 0, -1.0, 1.0)[::-1]
     return within_range(design, np.vstack([-signs[-1], signs]))
+
+
+def at_rest(design: Design) -> Floats:
+    """Return the readings that give no deviation, in a run that starts as the excerpt does."""
+    pairs = zip(design.signals, design.excerpt[0], strict=True)
+    return np.array([first if from_first(signal) else signal.centre for signal, first in pairs])
+
+
+def starters(design: Design, index: int) -> list[Floats]:
+    """Return pairs of readings that keep a condition up when they take turns, after `at_rest`.
+
+    Each (2, signals) pair moves one of its signals. Those that earlier conditions watch come last.
+    """
+    one, rest = design.conditions[index], at_rest(design)
+    earlier = {name for other in design.conditions[:index] for name in other.signals}
+    pairs = []
+    for count, name in enumerate(sorted(one.signals, key=lambda name: name in earlier)):
+        column = design.signal_names.index(name)
+        signal, pair = design.signals[column], np.array([rest, rest])
+        size = one.beyond * (1 + _SMALL_CHANGE) if one.beyond else 0
+        size += _SMALL_CHANGE * signal.full_scale
+        side = np.sign(signal.centre - rest[column]) or (-1) ** count
+        pair[: 1 if one.changes or signal.period else 2, column] += side * size
+        pairs.append(pair)
+    return pairs
 
 
 def standard_runs(design: Design) -> dict[str, Floats]:
     """Return named runs of readings: realistic, random, extreme and invalid ones."""
-    length = design.startup + design.persistence + 2 * design.window + 50
+    longest = max(column.samples for column in design.columns)
+    length = design.hold + design.persistence + 2 * (design.window + longest) + 50
     clean = np.resize(design.excerpt, (length, len(design.signals)))
     attack = design.attack_signals
     attacked = np.resize(design.excerpt, attack.shape) + attack
@@ -61,9 +95,65 @@ def standard_runs(design: Design) -> dict[str, Floats]:
         "invalid readings": np.vstack([invalid_readings(design), clean]),
     }
     for index, residual in enumerate(design.residuals):
-        peaks = [worst_case(design, residual, row) for row in sorted({0, min(1, residual.degree)})]
+        peaks = [worst_case(design, residual, row) for row in _critical_rows(design, residual)]
         mirrored = 2 * within_range(design, np.zeros(1)) - peaks[0]
         runs[f"worst-case signs for residual {index}"] = np.vstack([*peaks, mirrored])
+    if design.hold > design.startup:
+        loud = within_range(design, noise[: design.hold + design.persistence + 2])
+        runs["a start that never calms down"] = loud
+        runs["a start that dies away"] = within_range(design, _fading(design))
+    if any(signal.period for signal in design.signals):
+        runs["readings that wrap"] = _turning(design)
+    return runs | (_condition_runs(design, swell) if design.conditions else {})
+
+
+def _critical_rows(design: Design, residual: Residual) -> list[int]:
+    """The residual and its first section; of a pool, the row that can be the largest."""
+    if not residual.pooled:
+        return sorted({0, min(1, residual.degree)})
+    full_scales = [signal.full_scale for signal in column_signals(design)]
+    return [int(np.argmax(np.abs(residual.taps) @ full_scales))]
+
+
+def _fading(design: Design) -> Floats:
+    """Fractions of full scale that die away half-way between the least and the longest hold."""
+    loud = (design.startup + design.hold) // 2
+    sizes = np.pad(np.geomspace(1e-2, 1e-7, loud), (0, design.hold - loud + 2))
+    return sizes[:, None] * scattered(design, len(sizes))
+
+
+def _turning(design: Design) -> Floats:
+    """Signals that wrap speed up to half a period a sample, both ways; then come the edge cases."""
+    speeds = np.geomspace(1e-4, 0.5, 60)
+    turns = np.cumsum([*speeds, *-speeds[::-1]])
+    edges = [0, 0.5, 0, -0.5, 0, 1, -1, 1, np.nan, 0.75, -0.75, 0.75, 2, 0.25]
+    fractions = np.concatenate([turns % 1, turns % 1 - 0.5, edges])
+    wraps = np.array([bool(signal.period) for signal in design.signals])
+    return np.where(wraps, within_range(design, fractions[:, None]), at_rest(design))
+
+
+def _condition_runs(design: Design, swell: Floats) -> dict[str, Floats]:
+    """Cross the levels of normal operation and of each condition, which also grows overdue."""
+    rest = at_rest(design)
+    watched = {name for one in design.conditions for name in one.signals}
+    scales = [signal.full_scale * (signal.name not in watched) for signal in design.signals]
+    swell = np.vstack([swell, swell[::-1]]) * scales
+
+    def resting(samples: int) -> Floats:
+        return np.tile(rest, (min(samples, LONGEST_WAIT), 1))
+
+    start = np.tile(rest, (design.startup + 1, 1))
+    runs = {"random readings in normal operation": np.vstack([start, rest + swell])}
+    lapse = resting(max(one.hold for one in design.conditions) + 3)
+    for index, one in enumerate(design.conditions):
+        pairs = starters(design, index)[:_MOST_STARTERS]
+        pulses = [part for pair in pairs for part in (pair[:1], lapse)]
+        length = len(lapse) + max(len(swell), min(one.limit + 3, LONGEST_WAIT))
+        lasting = np.resize(pairs[0], (length, len(rest)))
+        lasting[-len(swell) :] += swell
+        # The count has not run down when the condition comes again.
+        again = [lapse, lasting[: 2 * len(lapse)], lapse]
+        runs[f'the condition "{one.name}"'] = np.vstack([start, *pulses, lasting, *again])
     return runs
 
 

@@ -227,14 +227,21 @@ def _input_errors(signals: Sequence[Signal]) -> Floats:
     return np.array([1.5 if from_first(signal) or signal.period else 1.0 for signal in signals])
 
 
+def _energy_level(norm: float) -> int:
+    return min(int(min(norm, 2.0**32) ** 2), _LARGEST_ENERGY)
+
+
 def _named_levels(residual: Residual, unit: float) -> dict[str, Any]:
     """The fields of a `Filter` that follow from its unit alone."""
-    levels = [
-        [min(int(min(norm / unit, 2.0**32) ** 2), _LARGEST_ENERGY) for norm in norms]
-        for norms in level_table(residual).tolist()
-    ]
-    normal = dict(zip(("threshold", "release"), levels[0], strict=False))
-    return {"name": residual.name, "unit": unit, "levels": np.array(levels, np.uint64), **normal}
+    levels = [list(map(_energy_level, norms)) for norms in (level_table(residual) / unit).tolist()]
+    return {
+        "name": residual.name,
+        "unit": unit,
+        "threshold": levels[0][0],
+        "release": levels[0][1],
+        "levels": np.array(levels, np.uint64),
+        "calm": _energy_level(residual.calm / unit),
+    }
 
 
 def blame_bound(row_bound: int) -> int:

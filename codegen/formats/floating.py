@@ -153,8 +153,10 @@ class FloatFormat(NumberFormat):
     def _filter(
         self, residual: Residual, error: float, norm_error: float, clip: Any = None
     ) -> Filter:
-        norms = np.minimum(level_table(residual), math.sqrt(self.largest) / 2)
-        levels = (norms**2).astype(self.energy_dtype)
+        levels, calm = (
+            (np.minimum(norms, math.sqrt(self.largest) / 2) ** 2).astype(self.energy_dtype)
+            for norms in (level_table(residual), residual.calm)
+        )
         return Filter(
             name=residual.name,
             taps=self.encode(residual.rows, ()),
@@ -165,6 +167,7 @@ class FloatFormat(NumberFormat):
             residual_error=error,
             norm_error=norm_error,
             levels=levels,
+            calm=calm,
             clip=clip,
         )
 

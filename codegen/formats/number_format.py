@@ -36,6 +36,7 @@ class Filter:
         Of a pool's residual, only the size is bounded: rounding decides which row is the largest.
     levels : (1 + conditions, 2 or 4) the threshold and its release level, then perhaps the
         warning's two; in normal operation, then under each condition.
+    calm : the level at which a start-up that can go on is over.
     clip : the largest raw size of a pool's row; None unless it is a pool.
     """
 
@@ -48,6 +49,7 @@ class Filter:
     residual_error: float
     norm_error: float
     levels: Raw
+    calm: Any
     clip: Any = field(default=None, kw_only=True)
 
     @property
