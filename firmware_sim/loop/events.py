@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import repeat
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from synth.arrays import Floats
 from synth.errors import InputError, closest, quoted
 from synth.limits import require_positive
 from synth.names import by_name
+
+Random = np.random.Generator
 
 
 def sample_at(seconds: float, sample_time: float) -> int:
@@ -82,6 +86,9 @@ class Span:
 
 class Event(Span, ABC):
     """Something that acts on the plant or on its readings for a span of time."""
+
+    background: ClassVar[bool] = False
+    """It is part of ordinary operation, so its start is not what a scenario waits for."""
 
     @abstractmethod
     def targets(self, plant: Plant) -> dict[str, float]:
@@ -232,8 +239,8 @@ class LoadChange(Event):
     """A move of the plant's loads or known inputs. Changes of the same load add up."""
 
     @abstractmethod
-    def change(self, size: float, random: np.random.Generator) -> float:
-        """Return the change of one of the targets for this sample."""
+    def changes(self, sizes: Floats, sample_time: float, random: Random) -> Iterator[Floats]:
+        """Yield the change of each of the targets, for one sample after another."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -245,8 +252,8 @@ class LoadStep(LoadChange):
     def targets(self, plant: Plant) -> dict[str, float]:
         return spread(self.size, plant.loads, "load")
 
-    def change(self, size: float, random: np.random.Generator) -> float:
-        return size
+    def changes(self, sizes: Floats, sample_time: float, random: Random) -> Iterator[Floats]:
+        return repeat(sizes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -254,24 +261,11 @@ class RandomLoad(LoadChange):
     """Gaussian changes with the standard deviation ``sigma``, drawn anew for each sample."""
 
     sigma: dict[str, float]
+    background = True
 
     def targets(self, plant: Plant) -> dict[str, float]:
         return spread(self.sigma, plant.loads, "load")
 
-    def change(self, size: float, random: np.random.Generator) -> float:
-        return size * random.standard_normal()
-
-
-@dataclass(frozen=True, kw_only=True)
-class LineTrip(Event):
-    """A line opens for the rest of the run."""
-
-    line: str
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.stop is not None:
-            raise InputError("a tripped line stays open, so it takes no stop.")
-
-    def targets(self, plant: Plant) -> dict[str, float]:
-        return dict.fromkeys(matching([self.line], plant.lines, "line"), 1.0)
+    def changes(self, sizes: Floats, sample_time: float, random: Random) -> Iterator[Floats]:
+        while True:
+            yield sizes * random.standard_normal(len(sizes))

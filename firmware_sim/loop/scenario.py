@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from firmware_sim.loop.events import Attack, Event, RandomLoad
+from firmware_sim.loop.events import Attack, Event
 from firmware_sim.plants.interface import Plant
 from synth.arrays import Floats
 from synth.errors import InputError
@@ -55,8 +55,8 @@ class Scenario:
 
     @property
     def onset(self) -> float:
-        """The start of the first attack; without one, of the first event but a random load."""
-        events = self._attacks or [e for e in self.event if not isinstance(e, RandomLoad)]
+        """The start of the first attack; without one, of the first event that stands out."""
+        events = self._attacks or [e for e in self.event if not e.background]
         return min((event.start for event in events), default=0.0)
 
     @property

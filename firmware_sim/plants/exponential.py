@@ -12,7 +12,7 @@ from synth.errors import CheckError
 
 Rate = Callable[[Floats], Floats]
 
-_MOST_HALVINGS = 9
+_MOST_HALVINGS = 14  # A regulator that meets its limit after a heavy trip takes 11.
 
 
 def jacobian(rate: Rate, state: Floats) -> Floats:

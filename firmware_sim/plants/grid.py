@@ -22,7 +22,7 @@ class Area:
     machines : their centre of inertia gives the area's frequency.
     shares : the participation factor of each unit under AGC.
     bias : the frequency bias, in p.u. of power for one p.u. of speed.
-    load : the load that moves.
+    load : the load that stands for the area's in the abstract model.
     ties : for each neighbour, the lines to it, each with the bus on this area's side.
     """
 
@@ -77,6 +77,7 @@ _MEASURED = (
     *(f"pm{i}_{unit}" for i, unit in _UNITS),
     *(name.format(i) for name in ("agc{}", "tie{}_total", "pm{}_total") for i in AREAS),
 )
+_STATUS = "open_lines"
 
 
 def _area_of(signal: str) -> str:
@@ -89,49 +90,73 @@ class GridPlant(Plant):
     Signals are deviations from the power flow. False data on a tie flow or a frequency enters
     the ACE, and so moves the generators. A sample is taken just before its loads act. With
     ``alarm_holds_agc``, the controllers stop integrating while the device is in alarm.
+
+    ``load1`` to ``load3`` are one load in each area; ``all_loads`` adds the other sixteen, named
+    after their buses. ``breaker_status`` adds the signal ``open_lines``, which counts them.
     """
 
-    signals = tuple(sorted(_MEASURED, key=_area_of))
-    loads = tuple(f"load{i}" for i in AREAS)
     faults = _FAULTS
 
-    def __init__(self, sample_time: float = 0.5, alarm_holds_agc: bool = False) -> None:
+    def __init__(
+        self,
+        sample_time: float = 0.5,
+        alarm_holds_agc: bool = False,
+        all_loads: bool = False,
+        breaker_status: bool = False,
+    ) -> None:
         self.sample_time = sample_time
         self._alarm_holds_agc = alarm_holds_agc
-        self._network = network = Network(
-            [area.load for area in AREAS.values()], [unit for _, unit in _UNITS]
-        )
-        self.lines = tuple(network.lines)
-        self._order = [_MEASURED.index(name) for name in self.signals]
+        self._network = network = Network([unit for _, unit in _UNITS])
+        loads = {area.load: f"load{i}" for i, area in AREAS.items()}
+        if all_loads:
+            loads |= {name: f"bus{name[1:]}" for name in network.loads if name not in loads}
+        self._loads = [network.loads.index(name) for name in loads]
+        self.loads, self.lines = tuple(loads.values()), tuple(network.lines)
+        self.load_sizes = dict(zip(self.loads, network.demand[self._loads].tolist(), strict=True))
+        self.statuses = (_STATUS,) if breaker_status else ()
+        self.signals = (*sorted(_MEASURED, key=_area_of), *self.statuses)
+        self._order = [(*_MEASURED, _STATUS).index(name) for name in self.signals]
         self._tie_ends = np.array([self._line_ends(AREAS[i].ties[j]) for i, j in _TIES])
-        self._schedule = self._tie_ends @ network.flows(network.start)
+        self._schedule = self._tie_ends @ network.flows()
         members = [np.isin(network.machines, area.machines) for area in AREAS.values()]
         inertia = members * network.inertia
         self._centres = inertia / inertia.sum(axis=1, keepdims=True)
-        self._dispatch = network.mechanical_power(network.start)
+        self._dispatch = network.mechanical_power()
         self._state = np.append(network.start, np.zeros(len(AREAS)))
-        self._integrator = self._linearise()
+        self._integrator = self._intact = self._linearise()
 
     def read(self, loads: Floats, faults: Floats) -> Floats:
         """Return the signals. The totals are measured apart, so false data leaves them true."""
-        machines, agc = np.split(self._state, [-len(AREAS)])
+        machines, agc = self._state[: -len(AREAS)], self._state[-len(AREAS) :]
         feedback = self._feedback(machines)
-        power = self._network.mechanical_power(machines) - self._dispatch
+        power = self._network.mechanical_power() - self._dispatch
         totals = [_TIE_AREAS @ feedback[: len(_TIES)], _UNIT_AREAS @ power]
         orders = agc.clip(-AGC_LIMIT, AGC_LIMIT)
-        return np.concatenate([feedback + faults, power, orders, *totals])[self._order]
+        status = [self._network.open_lines]
+        return np.concatenate([feedback + faults, power, orders, *totals, status])[self._order]
 
     def advance(self, loads: Floats, faults: Floats, alarm: bool) -> None:
         """Hold the loads, the false data and the alarm for one sample time."""
-        self._network.move_loads(loads)
+        changes = np.zeros(len(self._network.loads))
+        changes[self._loads] = loads
+        self._network.move_loads(changes)
         gain = 0.0 if alarm and self._alarm_holds_agc else AGC_GAIN
         rate = partial(self._rate, faults=faults, gain=gain)
         self._state = self._integrator.advance(rate, self._state, self.sample_time)
 
     def trip(self, line: str) -> None:
         """Open a line."""
-        self._network.trip(line)
+        self._network.switch(line, closed=False)
         self._integrator = self._linearise()
+
+    def reclose(self, line: str) -> None:
+        """Close a line again."""
+        self._network.switch(line, closed=True)
+        self._integrator = self._linearise() if self._network.open_lines else self._intact
+
+    def spare_lines(self) -> tuple[str, ...]:
+        """Return the closed lines whose loss makes no island."""
+        return tuple(filter(self._network.is_spare, self.lines))
 
     def _rate(self, state: Floats, faults: Floats, gain: float) -> Floats:
         machines, agc = state[: -len(AREAS)], state[-len(AREAS) :]
@@ -139,11 +164,12 @@ class GridPlant(Plant):
         # No wind-up. A sudden stop at the limit would be a jump that no step size resolves.
         change = change.clip((-AGC_LIMIT - agc) / _BRAKING, (AGC_LIMIT - agc) / _BRAKING)
         orders = _SHARES @ agc.clip(-AGC_LIMIT, AGC_LIMIT)
-        return np.concatenate([self._network.rate(machines, orders), change])
+        return np.concatenate([self._network.rate(orders), change])
 
     def _feedback(self, machines: Floats) -> Floats:
-        """The true tie flows and frequencies."""
-        ties = self._tie_ends @ self._network.flows(machines) - self._schedule
+        """Put the network in a state, and return its true tie flows and frequencies."""
+        self._network.solve(machines)
+        ties = self._tie_ends @ self._network.flows() - self._schedule
         return np.concatenate([ties, self._centres @ machines[self._network.speeds]])
 
     def _linearise(self) -> ExponentialIntegrator:

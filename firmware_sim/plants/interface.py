@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from synth.arrays import Floats
 
@@ -17,6 +19,9 @@ class Plant(ABC):
     faults : the channels on which false data acts inside the plant. False data on any other
         signal changes that reading and nothing else.
     lines : what `trip` can open.
+    statuses : the signals that count or switch, and so have no noise and no meter error.
+    load_sizes : the size at rest of those loads that have one.
+    periods : the period of each signal that wraps.
     samples : the length of a plant that ends, such as a recording.
     """
 
@@ -25,6 +30,9 @@ class Plant(ABC):
     loads: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
+    statuses: tuple[str, ...] = ()
+    load_sizes: Mapping[str, float] = MappingProxyType({})
+    periods: Mapping[str, float] = MappingProxyType({})
     samples: int | None = None
 
     @abstractmethod
@@ -38,6 +46,14 @@ class Plant(ABC):
     def trip(self, line: str) -> None:
         """Open one of `lines`."""
         raise KeyError(line)
+
+    def reclose(self, line: str) -> None:
+        """Close a line again."""
+        raise KeyError(line)
+
+    def spare_lines(self) -> tuple[str, ...]:
+        """Return the closed lines without which the plant would stay in one piece."""
+        return self.lines
 
     def close(self) -> None:  # noqa: B027 (most plants hold nothing)
         """Release what the plant holds."""

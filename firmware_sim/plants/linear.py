@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class LinearPlant(Plant):
     signals: tuple[str, ...]
     loads: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
+    periods: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         model = self.model

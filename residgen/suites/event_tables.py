@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_sim.loop import events
+from firmware_sim.loop import events, ordinary_day
 from firmware_sim.plants.interface import Plant
 from residgen.project.record import Record
 from residgen.project.spec import located
@@ -44,7 +44,10 @@ EVENTS: dict[str, type[Any]] = {
     "weakest": Weakest,
     "load_step": events.LoadStep,
     "random_load": events.RandomLoad,
-    "line_trip": events.LineTrip,
+    "wandering_load": ordinary_day.WanderingLoad,
+    "switching_load": ordinary_day.SwitchingLoad,
+    "meter_error": ordinary_day.MeterError,
+    "line_trip": ordinary_day.LineTrip,
     "lost": events.Lost,
     "late": events.Late,
     "frozen": events.Frozen,

@@ -60,10 +60,13 @@ class GridTable(PlantTable):
 
     sample_time: float = 0.5
     alarm_holds_agc: bool = False
+    all_loads: bool = False
+    breaker_status: bool = False
 
     def open(self, folder: Path, record: Record | None) -> PlantSource:
         require_positive(self, "sample_time")
-        return PlantSource((partial(GridPlant, self.sample_time, self.alarm_holds_agc),))
+        options = (self.sample_time, self.alarm_holds_agc, self.all_loads, self.breaker_status)
+        return PlantSource((partial(GridPlant, *options),))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +94,7 @@ def linear_maker(spec: Spec) -> Callable[[], Plant]:
         model.signals,
         model.inputs + model.disturbances,
         model.faults,
+        {signal.name: signal.period for signal in spec.signals if signal.period},
     )
 
 

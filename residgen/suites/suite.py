@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from firmware_sim.loop.events import Event, sample_at, spread
+from firmware_sim.loop.events import Event, matching, sample_at
+from firmware_sim.loop.ordinary_day import of_each_meter
 from firmware_sim.loop.scenario import Run, Scenario
 from firmware_sim.loop.stepper import columns_of
 from firmware_sim.plants.interface import Plant
@@ -22,8 +21,7 @@ from residgen.project.record import Record
 from residgen.project.spec import located
 from residgen.suites.event_tables import load_events
 from residgen.suites.kinds import load_kind
-from residgen.suites.plant_table import PLANTS, PlantSource, PlantTable
-from synth.arrays import Floats
+from residgen.suites.plant_table import PLANTS, PlantSource
 from synth.errors import InputError, closest, quoted
 from synth.limits import require_positive
 
@@ -39,6 +37,7 @@ class _File:
     seed: int = 0
     digits: int | None = None
     format_version: int = FORMAT_VERSION
+    omit: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_positive(self, "digits")
@@ -59,6 +58,7 @@ class Suite:
     ----------
     columns : for each scenario's name, the columns of its runs.
     digits : the significant digits that a trace keeps; all by default.
+    omitted : the columns that a trace leaves out.
     """
 
     path: Path
@@ -68,6 +68,7 @@ class Suite:
     runs: tuple[Run, ...]
     columns: dict[str, tuple[str, ...]]
     digits: int | None
+    omitted: tuple[str, ...] = ()
 
     def outputs(self, folder: Path, suffix: str) -> dict[str, Path]:
         """Return a file in ``folder`` for each scenario. None may be the plant's recording."""
@@ -111,9 +112,15 @@ def load_suite(
         plant = source.makers[0]()
     with closing(plant):
         with located(f"{file}: [plant]"):
-            noise = _noise(table, source, plant)
+            stated = source.noise if table.noise is None else table.noise
+            noise = of_each_meter(stated, plant, "noise")
         scenarios = _scenarios(content, plant, record, file)
         columns = {scenario.name: columns_of(scenario, plant) for scenario in scenarios}
+    with located(f"{file}: omit"):
+        known = list(dict.fromkeys(column for names in columns.values() for column in names))
+        omitted = tuple(matching(content.omit, known, "column"))
+        if any(set(names) <= set(omitted) for names in columns.values()):
+            raise InputError("it leaves a trace with no column.")
     runs: list[Run] = []
     for number, scenario in enumerate(scenarios, 1):
         with located(f"{file}: [scenario[{number}]]"):
@@ -122,16 +129,15 @@ def load_suite(
                 samples = _samples(scenario, plant if plant.samples is None else maker())
                 runs.append(Run(scenario, index + 1, content.seed, maker, noise, samples))
     return Suite(
-        path, source, plant.sample_time, plant.signals, tuple(runs), columns, content.digits
+        path,
+        source,
+        plant.sample_time,
+        plant.signals,
+        tuple(runs),
+        columns,
+        content.digits,
+        omitted,
     )
-
-
-def _noise(table: PlantTable, source: PlantSource, plant: Plant) -> Floats:
-    stated = source.noise if table.noise is None else table.noise
-    levels = spread(stated if isinstance(stated, dict) else {"*": stated}, plant.signals, "signal")
-    if any(level < 0 for level in levels.values()):
-        raise InputError("noise is a standard deviation, and cannot be negative.")
-    return np.array([levels.get(signal, 0.0) for signal in plant.signals])
 
 
 def _scenarios(content: _File, plant: Plant, record: Record | None, file: str) -> list[Scenario]:

@@ -66,10 +66,12 @@ def simulate(
     _record_missing(suite.runs, checkpoints, jobs, cluster)
     options = record.trace_options if record else suite.source.trace_options or TraceOptions()
     for name, path in paths.items():
+        kept = {one: at for at, one in enumerate(suite.columns[name]) if one not in suite.omitted}
         with _replacing(path) as stream:
-            trace = TraceWriter(stream, suite.columns[name], suite.sample_time, options)
+            trace = TraceWriter(stream, list(kept), suite.sample_time, options)
             for run in suite.runs_of(name):
-                trace.write(run.number, 0, list(checkpoints.load(run).T), suite.digits)
+                values = checkpoints.load(run).T
+                trace.write(run.number, 0, [values[at] for at in kept.values()], suite.digits)
     checkpoints.remove()
     return paths
 

@@ -36,6 +36,15 @@ def test_an_area_covers_its_own_load_by_the_participation_factors():
     assert max(abs(end[name]) for name in ("pm1_total", "pm3_total", "tie2_total")) < 0.005
 
 
+def test_every_load_can_move_and_the_first_three_stay_what_they_are():
+    plant = GridPlant(all_loads=True)
+    assert (len(plant.loads), sum(plant.load_sizes.values())) == (19, pytest.approx(60.971))
+    end = settle(40, plant, [0.2 * (name == "bus29") for name in plant.loads])
+    assert (end["pm3_total"], end["pm2_total"]) == pytest.approx((0.2, 0), abs=0.03)
+    wide = settle(1, GridPlant(all_loads=True), (0.1, 0.2, 0.3) + (0,) * 16)
+    assert wide == settle(1, loads=(0.1, 0.2, 0.3))
+
+
 def test_false_data_enters_the_control_error_and_moves_the_plant():
     end = settle(90, tie12=0.1)
     assert end["tie1_total"] + 276.70811 * end["w1"] == pytest.approx(-0.1, rel=0.02)
@@ -54,17 +63,23 @@ def test_an_alarm_can_hold_the_controllers():
     assert settle(5, alarm=True, tie12=0.1)["agc1"] < -0.02
 
 
-def test_a_tripped_tie_line_sends_its_power_another_way():
-    plant = GridPlant()
+def test_a_tripped_tie_line_sends_its_power_another_way_until_it_closes():
+    plant = GridPlant(breaker_status=True)
     plant.trip("L14-15")
     end = settle(40, plant)
     assert abs(end["tie12"]) > 0.01
     assert end["tie13"] == pytest.approx(-end["tie12"], rel=0.2)
+    plant.reclose("L14-15")
+    later = settle(20, plant)
+    assert abs(later["tie12"]) < 0.002
+    assert (end["open_lines"], later["open_lines"]) == (1, 0)
 
 
 def test_a_trip_that_makes_an_island_is_refused():
+    plant = GridPlant()
+    assert set(plant.lines) - set(plant.spare_lines()) == {"L16-19"}
     with pytest.raises(InputError, match="splits the grid"):
-        GridPlant().trip("L16-19")
+        plant.trip("L16-19")
 
 
 @pytest.mark.parametrize("linear", [[[0, 1], [-400, -0.5]], [[0, 0], [0, 0]]])
