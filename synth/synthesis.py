@@ -10,6 +10,7 @@ import numpy as np
 from synth.alarm.levels import start_up
 from synth.arrays import Floats
 from synth.detector.design import Design, Residual
+from synth.detector.filtering import direct_taps
 from synth.errors import InputError, ResidgenError
 from synth.evidence.design_warnings import cautions
 from synth.evidence.findings import Evidence, ResidualEvidence
@@ -82,11 +83,12 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
     residuals = tuple(
         Residual(
             name=f"sees_{fit.signature}" if fit.signature else f"attack{index + 1}",
-            taps=fit.taps[:, used],
+            taps=direct_taps(fit.taps[:, used], fit.pole),
             pole=fit.pole,
             threshold=one.threshold,
             release=one.release,
             weakest=fit.weakest(window),
+            sections=fit.taps[:, used],
         )
         for index, (fit, one) in enumerate(zip(fits, candidate.levels, strict=True))
     )

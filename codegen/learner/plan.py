@@ -19,7 +19,7 @@ from codegen.learner.single import ONE, Single, Singles
 from codegen.program import design_checksum
 from synth.alarm.threshold import CONFIDENCE, YEAR
 from synth.detector.design import Design
-from synth.detector.filtering import impulse_responses, section_rows, settling_time
+from synth.detector.filtering import LowPass, section_rows, settling_time
 from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError
 
@@ -173,7 +173,7 @@ def freeze(problem: LearningProblem, unit: float) -> FrozenProgram:
 def _stretch(design: Design) -> int:
     """The samples in which the window norm takes about one independent value."""
     pole, degree = design.residuals[0].pole, design.residuals[0].degree
-    response = impulse_responses(pole, degree, settling_time(pole, degree, 1e-3) + 1)[:, 0]
+    response = LowPass(pole, degree)(np.eye(1, settling_time(pole, degree, 1e-3) + 1)[0])
     spectrum = np.abs(np.fft.fft(response, 2 * len(response))) ** 2
     return max(design.window, round(np.mean(spectrum**2) / np.mean(spectrum) ** 2))
 

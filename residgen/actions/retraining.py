@@ -89,6 +89,7 @@ def _learnt_design(design: Design, learner: LearningEngine) -> Design:
     residual = replace(
         old,
         taps=problem.basis @ z,
+        sections=None,
         threshold=growth * old.threshold,
         release=growth * old.release,
         weakest=float(np.linalg.norm(response @ problem.attack.weakest(response))),

@@ -14,7 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--target",
         action="append",
         default=[],
-        help="also verify on cortex-m4 or cortex-m0, and report the measured footprint",
+        help="also verify on cortex-m4, cortex-m0 or cortex-m0plus, and report size and "
+        "estimated cycles",
     )
 
 

@@ -104,7 +104,7 @@ def _smallest_alone(record: Record) -> list[float | None]:
     for f in np.eye(len(model.faults)):
         readings = attack_signals(model, f, design.window - design.persistence + 1)[:, columns]
         reach = max(
-            np.linalg.norm(Filter(r.taps, r.pole)(readings)) / r.threshold for r in design.residuals
+            np.linalg.norm(Filter(r.rows, r.pole)(readings)) / r.threshold for r in design.residuals
         )
         in_range = reach > np.abs(readings / limits).max()
         sizes.append(float(1 / reach) if in_range else None)
@@ -115,7 +115,7 @@ def _sensors(design: Design) -> list[_Sensor]:
     """Split the response among the signals, by each one's term projected on the whole."""
     first, attack = design.residuals[0], design.attack_signals[: design.window]
     pulse = np.eye(20 * design.window + first.degree, 1)
-    filters = [first.taps[:, [index]] for index in range(len(design.signals))]
+    filters = [first.rows[:, [index]] for index in range(len(design.signals))]
     terms = np.array([Filter(taps, first.pole)(attack[:, [i]]) for i, taps in enumerate(filters)])
     gains = np.array([np.sum(Filter(taps, first.pole)(pulse) ** 2) for taps in filters])
     noise = gains * [signal.noise**2 for signal in design.signals]

@@ -9,7 +9,7 @@ import numpy as np
 from synth.alarm.observation import observe
 from synth.alarm.threshold import Calibration, Calibrator
 from synth.arrays import Floats
-from synth.detector.filtering import LowPass, WindowNorm, settling_time
+from synth.detector.filtering import LowPass, WindowNorm, direct_taps, settling_time
 from synth.errors import InputError
 from synth.limits import MAX_SAMPLE_COUNT
 from synth.settings import AlarmSettings
@@ -65,7 +65,7 @@ def start_up(runs: Runs, taps: Floats, pole: float, window: int, limits: Levels)
     The filter is cut off from its past at many points of the runs. The hold ends when the worst
     of those false steps, doubled, fits between the clean peak and the threshold.
     """
-    degree = len(taps) - 1
+    degree, taps = len(taps) - 1, direct_taps(taps, pole)
     pasts = _pasts(runs, degree) if degree else []
     if not pasts:
         return degree and settling_time(pole, degree, 1e-3) + window

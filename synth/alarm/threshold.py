@@ -10,7 +10,7 @@ from scipy import linalg, special
 from synth.alarm.observation import Observation, memory, observe
 from synth.alarm.tail import Tail
 from synth.arrays import Floats
-from synth.detector.filtering import LowPass, settling_time
+from synth.detector.filtering import impulse_responses, settling_time
 from synth.errors import InputError
 from synth.training.runs import Runs
 
@@ -142,7 +142,7 @@ def _noise_autocovariance(taps: Floats, pole: float, lags: int) -> Floats:
     samples = lags + settling_time(pole, degree, 1e-6)
     # Only the taps' Gram matrix matters, so at most degree + 1 columns need filtering.
     columns = np.asarray(np.linalg.qr(taps.T, "r")).T
-    response = LowPass(pole, degree)(np.vstack([columns, np.zeros((samples, columns.shape[1]))]))
+    response = impulse_responses(pole, degree, degree + 1 + samples) @ columns
     power = np.sum(np.abs(np.fft.rfft(response, 2 * len(response), axis=0)) ** 2, axis=1)
     return np.asarray(np.fft.irfft(power)[: lags + 1])
 

@@ -1,8 +1,13 @@
-"""The pieces of a residual filter, in real arithmetic."""
+"""The pieces of a residual filter, in real arithmetic.
+
+A filter is held as *section rows* c, with ``r = sum_j c[j] . x / (q - pole)^j``. Taps on lags that
+are followed by the poles give the same filter, but grow as ``(1 - pole)^-degree`` and cancel.
+"""
 
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -10,6 +15,7 @@ from scipy import special
 from scipy.signal import lfilter
 
 from synth.arrays import Floats
+from synth.model.polynomials import substitution
 
 
 class LowPass:
@@ -48,18 +54,38 @@ class Delays:
         return [extended[self._depth - lag : len(extended) - lag] for lag in range(self._depth + 1)]
 
 
-class Filter:
-    """``a(q)^-1 N(q) L(q)`` for taps of shape (degree + 1, signals)."""
+class Sections:
+    """``x / (q - pole)^j`` for j from 0 to ``degree``, along axis 0, keeping its state."""
 
-    def __init__(self, taps: Floats, pole: float) -> None:
-        self._taps = taps
-        self._delays = Delays(len(taps) - 1)
-        self._low_pass = LowPass(pole, len(taps) - 1)
+    def __init__(self, pole: float, degree: int) -> None:
+        self._pole = pole
+        self._state: list[Floats | None] = [None] * degree
+
+    def __call__(self, values: Floats) -> list[Floats]:
+        outputs = [values]
+        for section, state in enumerate(self._state):
+            start = np.zeros((1, *values.shape[1:])) if state is None else state
+            values, self._state[section] = lfilter(
+                [0, 1], [1, -self._pole], values, axis=0, zi=start
+            )
+            outputs.append(values)
+        return outputs
+
+
+class Filter:
+    """``sum_j rows[j] . x / (q - pole)^j`` for section rows of shape (degree + 1, signals)."""
+
+    def __init__(self, rows: Floats, pole: float) -> None:
+        self._rows, self._pole = rows, pole
+        self._states = np.zeros((len(rows), 1))
 
     def __call__(self, deviations: Floats) -> Floats:
-        delayed = self._delays(deviations)
-        products = [values @ tap for values, tap in zip(delayed, self._taps, strict=True)]
-        return self._low_pass(np.sum(products, axis=0))
+        drives, following = self._rows @ deviations.T, np.zeros(len(deviations))
+        for row in range(len(drives) - 1, 0, -1):
+            following, self._states[row] = lfilter(
+                [0, 1], [1, -self._pole], drives[row] + following, zi=self._states[row]
+            )
+        return np.asarray(drives[0] + following)
 
 
 class WindowNorm:
@@ -74,13 +100,18 @@ class WindowNorm:
 
 
 def impulse_responses(pole: float, degree: int, samples: int) -> Floats:
-    """Return the low-pass's (samples, degree + 1) responses to an impulse at each lag."""
-    return LowPass(pole, degree)(np.eye(samples, degree + 1))
+    """Return the (samples, degree + 1) matrix that takes section rows to the impulse response."""
+    return np.column_stack(Sections(pole, degree)(np.eye(1, samples)[0]))
 
 
 def step_responses(pole: float, degree: int, samples: int) -> Floats:
-    """Return the (samples, degree + 1) matrix that takes taps to the filter's step response."""
+    """Return the (samples, degree + 1) matrix that takes section rows to the step response."""
     return np.cumsum(impulse_responses(pole, degree, samples), axis=0)
+
+
+def steady_gains(pole: float, degree: int) -> Floats:
+    """Return the (degree + 1,) vector that takes section rows to the steady-state gain."""
+    return (1 - pole) ** -np.arange(degree + 1.0)
 
 
 def settling_time(pole: float, degree: int, remainder: float) -> int:
@@ -93,11 +124,16 @@ def settling_time(pole: float, degree: int, remainder: float) -> int:
 def without_start_up(values: Floats, pole: float, degree: int) -> Floats:
     """Remove from a run's first filtered samples whatever its unknown past could explain.
 
-    A run that does not begin at rest starts with a false step. That spoils the numerator's first
-    ``degree`` outputs and no others, so projecting their responses out removes it exactly.
+    A run that does not begin at rest leaves the sections in the wrong state, and nothing else. So
+    projecting out their free responses removes it exactly.
     """
-    span = np.linalg.qr(impulse_responses(pole, degree, len(values))[:, :degree])[0]
+    span = _free_responses(pole, degree, len(values))
     return values - span @ (span.T @ values)
+
+
+@lru_cache(maxsize=8)
+def _free_responses(pole: float, degree: int, samples: int) -> Floats:
+    return np.asarray(np.linalg.qr(impulse_responses(pole, degree, samples + 1)[1:, 1:])[0])
 
 
 def section_rows(taps: Floats, pole: float) -> Floats:
@@ -115,17 +151,8 @@ def section_rows(taps: Floats, pole: float) -> Floats:
     return np.array(np.array(rows) * (1 - p) ** degree, dtype=np.float64)
 
 
-class SectionFilter:
-    """The filter ``sum_j rows[j] . x / (q - pole)^j``; `section_rows` makes such rows of taps."""
-
-    def __init__(self, rows: Floats, pole: float) -> None:
-        self._rows, self._pole = rows, pole
-        self._states = np.zeros((len(rows), 1))
-
-    def __call__(self, deviations: Floats) -> Floats:
-        drives, following = self._rows @ deviations.T, np.zeros(len(deviations))
-        for row in range(len(drives) - 1, 0, -1):
-            following, self._states[row] = lfilter(
-                [0, 1], [1, -self._pole], drives[row] + following, zi=self._states[row]
-            )
-        return np.asarray(drives[0] + following)
+def direct_taps(rows: Floats, pole: float) -> Floats:
+    """Return the taps on lags 0, 1, ... of section rows; the inverse of `section_rows`."""
+    degree = len(rows) - 1
+    to_lags = substitution(degree, -pole, 1.0)[::-1, ::-1] / (1 - pole) ** degree
+    return np.tensordot(to_lags, rows, 1)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from synth.arrays import Flags, Floats, Integers
 from synth.detector.design import Design, Residual
-from synth.detector.filtering import Filter, LowPass, SectionFilter, WindowNorm
+from synth.detector.filtering import Filter, LowPass, WindowNorm
 from synth.detector.logic import (
     NO_CONDITION,
     NO_SIGNAL,
@@ -108,9 +108,7 @@ def linear_part(residual: Residual) -> Callable[[Floats], Floats]:
     """Return a filter at rest: from (samples, columns) to r, or to a pool's (samples, rows)."""
     if residual.pooled:
         return lambda columns: columns @ residual.taps.T
-    if residual.sections is not None:
-        return SectionFilter(residual.sections, residual.pole)
-    return Filter(residual.taps, residual.pole)
+    return Filter(residual.rows, residual.pole)
 
 
 def level_table(residual: Residual) -> Floats:

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
+from synth.detector.filtering import steady_gains
 from synth.errors import InputError
+from synth.filters.family import Family, family
 from synth.limits import MAX_COEFFICIENTS, MAX_DEGREE
 from synth.model.balancing import RANK_TOLERANCE, null_space, or_one, without_rounding
 from synth.model.plant import Model
-from synth.model.polynomials import padded, product, toeplitz
+from synth.model.polynomials import padded, product, substituted, substitution, toeplitz
+
+LARGEST_TOEPLITZ = 1000
+FAINTEST = 1e-6
+"""A column that is smaller than this share of its terms is judged as if it had this size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,34 +28,39 @@ class Numerator:
 
     Attributes
     ----------
-    terms : (degree + 1, columns, coordinates), in powers of the model's balanced variable.
+    terms : (degree + 1, columns, coordinates), in powers of ``(q - pole) / (1 - pole)``.
     size : (columns,) what a term would be if nothing cancelled; ranks are decided against it.
-    to_lags : (degree + 1, degree + 1) takes terms to the taps on lags 0, 1, ...
     """
 
     terms: Floats
     size: Floats
-    to_lags: Floats
+    pole: float
+
+    @classmethod
+    def of_rows(cls, rows: Floats, pole: float) -> Numerator:
+        """Return the numerator with these (degree + 1, columns, coordinates) section rows."""
+        terms = (rows * steady_gains(pole, len(rows) - 1)[:, None, None])[::-1]
+        return cls(terms, np.abs(terms).max(axis=(0, 2), initial=0), pole)
 
     @property
     def taps(self) -> Floats:
-        """(degree + 1, columns, coordinates)."""
-        return np.tensordot(self.to_lags, self.terms, 1)
+        """The (degree + 1, columns, coordinates) section rows."""
+        return self.terms[::-1] / self._gains[:, None, None]
+
+    @property
+    def _gains(self) -> Floats:
+        return steady_gains(self.pole, len(self.terms) - 1)
 
     def taps_at(self, z: Floats) -> Floats:
-        """Return one filter's (degree + 1, columns) taps, with exact zeros."""
-        size = np.outer(np.abs(self.to_lags).sum(axis=1), self.size) * np.linalg.norm(z)
-        terms = without_rounding(self.terms @ z, self.size * np.linalg.norm(z), 1e-12)
-        return without_rounding(self.to_lags @ terms, size, 1e-14)
+        """Return one filter's (degree + 1, columns) section rows, with exact zeros."""
+        terms = without_rounding(self.terms @ z, self.size * np.linalg.norm(z))
+        return terms[::-1] / self._gains[:, None]
 
     def gain(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Sum each column's taps by (degree + 1, columns) weights. Return G, and its rows' size."""
-        on_terms = without_rounding(
-            self.to_lags.T @ weights, np.abs(self.to_lags.T) @ np.abs(weights)
-        )
-        return np.einsum("td,tdz->dz", on_terms, self.terms), np.abs(on_terms).sum(
-            axis=0
-        ) * self.size
+        """Sum each column's rows by (degree + 1, columns) weights. Return G, and its rows' size."""
+        on_terms = (weights / self._gains[:, None])[::-1]
+        G = np.einsum("td,tdz->dz", on_terms, self.terms)
+        return G, np.abs(on_terms).sum(axis=0) * self.size
 
     def balanced(self, columns: Iterable[int]) -> Floats:
         """Return the equations in z that make the given columns zero."""
@@ -62,7 +74,7 @@ class Numerator:
 
     def along(self, directions: Floats) -> Numerator:
         """Return the numerator whose columns are the combinations in the rows of ``directions``."""
-        return Numerator(directions @ self.terms, np.abs(directions) @ self.size, self.to_lags)
+        return Numerator(directions @ self.terms, np.abs(directions) @ self.size, self.pole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +83,16 @@ class Basis:
 
     Attributes
     ----------
-    N : (degree of N + 1, equations, coordinates), in powers of q.
+    N : (degree of N + 1, equations, coordinates), in powers of ``(q - pole) / (1 - pole)``.
     signals : ``N L``, which takes the readings to the residual.
     faults : ``-N F``, which takes the faults to the residual.
+    family : the family of which these are all the filters of this degree, if they are.
     """
 
     N: Floats
     signals: Numerator
     faults: Numerator
+    family: Family | None = None
 
     @property
     def degree(self) -> int:
@@ -90,8 +104,46 @@ class Basis:
         """The number of coordinates."""
         return int(self.N.shape[2])
 
+    @property
+    def pole(self) -> float:
+        """The repeated pole that the terms are written for."""
+        return self.signals.pole
+
+    @cached_property
+    def in_powers_of_q(self) -> tuple[Floats, Floats]:
+        """N's flattened terms in q over other coordinates, and the matrix that takes those to z.
+
+        LP_j has many optima, and the coordinates decide which one a solver finds. Released designs
+        had those of the block Toeplitz matrix's null space, so these are used where they are right.
+        """
+        N = substituted(self.N, -self.pole / (1 - self.pole), 1 / (1 - self.pole))
+        N = N.reshape(-1, self.dimension)
+        if self.family is not None and len(N) <= LARGEST_TOEPLITZ:
+            other = _toeplitz_solutions(self.family.model, len(self.N) - 1)
+            frame = np.linalg.lstsq(N, other)[0]
+            if other.shape == N.shape and np.abs(N @ frame - other).max() < 1e-9 * other.std():
+                return other, np.asarray(frame, float)
+        return N, np.eye(self.dimension)
+
+    def at(self, pole: float) -> Basis:
+        """Return the same numerators for another pole, perhaps in other coordinates."""
+        if pole == self.pole:
+            return self
+        if self.family is not None:
+            # Converting the terms would cancel; working them out afresh does not.
+            return _basis(self.family, len(self.N) - 1, pole)
+        change = (pole - self.pole) / (1 - self.pole), (1 - pole) / (1 - self.pole)
+        signals, faults = (
+            Numerator(substituted(one.terms, *change), one.size, pole)
+            for one in (self.signals, self.faults)
+        )
+        return Basis(substituted(self.N, *change), signals, faults)
+
     def without(self, *, signals: Iterable[int] = (), faults: Iterable[int] = ()) -> Basis:
         """Keep the filters that do not read the given signals and are blind to the given faults."""
+        if self.family is not None:
+            fewer = self.family.without(signals=signals, faults=faults)
+            return self if fewer is self.family else _basis(fewer, len(self.N) - 1, self.pole)
         equations = np.vstack([self.signals.balanced(signals), self.faults.balanced(faults)])
         return self.restricted(null_space(equations))
 
@@ -106,7 +158,7 @@ class Basis:
 
 def largest_degree(model: Model) -> int:
     """Return the highest degree that the limits allow for this model."""
-    return min(MAX_DEGREE, MAX_COEFFICIENTS // model.H.shape[1] - 1)
+    return min(MAX_DEGREE, MAX_COEFFICIENTS // min(model.L.shape[1:]) - 1)
 
 
 def bases(model: Model) -> Iterator[Basis]:
@@ -114,31 +166,49 @@ def bases(model: Model) -> Iterator[Basis]:
     return (decoupling_basis(model, degree) for degree in range(largest_degree(model) + 1))
 
 
-def decoupling_basis(model: Model, degree: int) -> Basis:
+def decoupling_basis(model: Model, degree: int, pole: float = 0.0) -> Basis:
     """Solve ``N(q) H(q) = 0`` for all row vectors N of the given degree."""
-    equations, unknowns = model.H.shape[1:]
     if degree > largest_degree(model):
         raise InputError(
-            f"degree is {degree}; with this model's {equations} equations it can be at most "
+            f"degree is {degree}; with this model's {model.L.shape[2]} signals it can be at most "
             f"{largest_degree(model)}."
         )
+    return _basis(family(model), degree, pole)
+
+
+def _toeplitz_solutions(model: Model, degree: int) -> Floats:
     scales = model.balance
-    H = scales.apply(model.H) * scales.columns[:unknowns]
+    H = scales.apply(model.H) * scales.columns[: model.H.shape[2]]
     solutions = null_space(toeplitz(H, degree).T)
-    N = solutions.reshape(degree + 1, equations, solutions.shape[1])
+    to_q = substitution(degree, -scales.shift / scales.scale, 1 / scales.scale)
+    N = np.tensordot(to_q, solutions.reshape(degree + 1, H.shape[1], solutions.shape[1]), 1)
+    return (N * scales.rows[:, None]).reshape(solutions.shape)
+
+
+def _basis(filters: Family, degree: int, pole: float) -> Basis:
+    """Return each of the family's generators, times every power that fits the degree."""
+    model, generators = filters.model, filters.generators(degree, pole)
+    multiples = [
+        np.roll(
+            generators[:, : np.searchsorted(filters.degrees, degree - power, "right")], power, 0
+        )
+        for power in range(degree + 1)
+    ]
+    rows = model.balance.rows[:, None]
+    N = np.concatenate(multiples, axis=1).transpose(0, 2, 1) * rows
     order = degree + max(len(model.L), len(model.F)) - 1
 
-    def numerator(P: Floats) -> Numerator:
-        balanced = scales.apply(P)
-        size = np.linalg.norm(balanced, axis=(0, 1))
-        return Numerator(
-            padded(product(N, balanced), order), size, scales.to_powers_of_q(order)[::-1]
-        )
+    def numerator(P: Floats, used: Flags) -> Numerator:
+        P = substituted(P, pole, 1 - pole)
+        terms = padded(product(N, P), order) * used[:, None]
+        whole = np.linalg.norm(rows * P, axis=(0, 1))
+        size = np.maximum(np.abs(terms).max(axis=(0, 2), initial=0), FAINTEST * whole)
+        return Numerator(terms, size, pole)
 
-    in_q = np.tensordot(scales.to_powers_of_q(degree), N, 1) * scales.rows[:, None]
-    basis = Basis(in_q, numerator(model.L), numerator(-model.F))
+    read, seen = filters.used(degree)
+    basis = Basis(N, numerator(model.L, read), numerator(-model.F, seen), filters)
     if model.state_space is not None:
         return basis
     # Dependent equations give solutions that read no signal at all.
-    silent = null_space(basis.signals.balanced(range(len(model.signals))))
-    return basis.restricted(null_space(silent.T))
+    silent = null_space(basis.signals.balanced(range(model.L.shape[2])))
+    return replace(basis.restricted(null_space(silent.T)), family=filters) if silent.size else basis

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from synth.arrays import Floats
-from synth.filters.decoupling import Basis, bases, decoupling_basis
+from synth.filters.decoupling import Basis, decoupling_basis, largest_degree
+from synth.filters.family import Family, family
 from synth.filters.objectives import hidden_attack, model_only, steady_weights, tap_weights
-from synth.filters.signatures import Signature, achievable_signatures, complete_basis
+from synth.filters.signatures import Signature, achievable_signatures, complete_degree
 from synth.limits import MAX_SIGNATURE_FAULTS
-from synth.model.attack import AttackSet
-from synth.model.balancing import RANK_TOLERANCE, null_space, or_one, without_rounding
+from synth.model.attack import VISIBLE, AttackSet
+from synth.model.balancing import null_space, without_rounding
 from synth.model.plant import Model
 
 
@@ -24,7 +25,7 @@ class Detectability:
 
     Attributes
     ----------
-    least_degree : None when no filter sees the fault.
+    least_degree : None when no filter sees the fault. It can be beyond residgen's limit.
     lasting : a constant fault stays visible; otherwise it shows only in a transient.
     """
 
@@ -64,37 +65,69 @@ class Analysis:
 
 def analyze_model(model: Model, attack: AttackSet | None, degree: int | None) -> Analysis:
     """Find what can be detected and isolated. Without a degree, use the least that will do."""
-    complete = complete_basis(model)
-    size = or_one(complete.faults.size)
-    steady, steady_size = complete.faults.gain(steady_weights(complete.faults))
-    steady = steady / or_one(steady_size)[:, None]
-    lasting = np.linalg.norm(steady, axis=1) > RANK_TOLERANCE
-    degrees = _least_degrees(model, complete)
-    findings = (
-        tuple(map(Detectability, model.faults, degrees, lasting.tolist())),
+    filters = family(model)
+    steady = filters.sight(steady=True)
+    faults = tuple(
+        Detectability(name, _fault_degree(filters, fault), bool(steady[:, fault].any()))
+        for fault, name in enumerate(model.faults)
+    )
+    findings = Analysis(
+        faults,
         achievable_signatures(model) if len(model.faults) <= MAX_SIGNATURE_FAULTS else None,
-        _readable(null_space(np.hstack(list(complete.faults.terms)).T / size), size),
-        _readable(null_space(steady.T), size),
+        _unseen(filters.sight(), filters.fault_size),
+        _unseen(steady, filters.fault_size),
     )
     if attack is None:
-        return Analysis(*findings)
-    least = least_degree(model, attack, complete)
+        return findings
+    least = least_degree(model, attack)
     if degree is None:
-        degree = len(complete.N) - 1 if least is None else least
-    basis = decoupling_basis(model, degree)
-    attacks = basis.faults.along(attack.basis)
-    optima = [
-        model_only(basis, attack, one) for one in (*tap_weights(attacks), steady_weights(attacks))
-    ]
-    # The solver's answer is good to about nine digits.
-    *gamma, mu = [float(f"{optimum.gamma:.8g}") if optimum else 0.0 for optimum in optima]
-    both_signs = tuple(value for value in gamma for _ in "+-")
-    hidden = invisible_attack(complete, attack), stealthy_attack(complete, attack)
-    return Analysis(*findings, degree, least, both_signs, mu, *hidden)
+        degree = complete_degree(model) if least is None else min(least, largest_degree(model))
+    gamma, mu = _optima(model, attack, degree)
+    return replace(
+        findings,
+        degree=degree,
+        least_degree=least,
+        gamma=gamma,
+        mu=mu,
+        invisible_attack=unseen_attack(filters, attack),
+        stealthy_attack=unseen_attack(filters, attack, steady=True),
+    )
+
+
+def _optima(model: Model, attack: AttackSet, degree: int) -> tuple[tuple[float, ...], float]:
+    """Return the optima of the paper's linear programs; for single faults, the least of them."""
+    sets = [AttackSet.between(row[None]) for row in attack.basis] if attack.each else [attack]
+
+    def optimum(basis: Basis, weights: Floats) -> float:
+        found = [model_only(basis, one, weights[:, : len(one.basis)]) for one in sets]
+        # The solver's answer is good to about nine digits.
+        return min(float(f"{one.gamma:.8g}") if one else 0.0 for one in found)
+
+    basis, scales = decoupling_basis(model, degree), model.balance
+    gamma = [optimum(basis, one) for one in tap_weights(basis.faults.along(attack.basis))]
+    # The steady gain of a quickly sampled plant's filters cancels, unless the pole is as slow.
+    basis = basis.at(scales.shift * max(0.0, 1 - scales.scale))
+    mu = optimum(basis, steady_weights(basis.faults.along(attack.basis)))
+    return tuple(value for value in gamma for _ in "+-"), mu
+
+
+def unseen_attack(
+    filters: Family, attack: AttackSet, degree: int | None = None, *, steady: bool = False
+) -> Floats | None:
+    """Return an attack f of the set that no filter up to a degree sees, if there is one.
+
+    With ``steady``, one to which the response of every such filter dies out.
+    """
+    directions = attack.basis * filters.fault_size
+    response = filters.sight(degree, steady=steady) @ directions.T
+    alpha = attack.hidden(response, np.abs(directions).sum(axis=1))
+    return None if alpha is None else as_attack(alpha, attack)
 
 
 def invisible_attack(basis: Basis, attack: AttackSet) -> Floats | None:
     """Return an attack f of the set that no filter of ``basis`` sees, if there is one."""
+    if basis.family is not None:
+        return unseen_attack(basis.family, attack, len(basis.N) - 1)
     attacks = basis.faults.along(attack.basis)
     alpha = attack.hidden(np.hstack(list(attacks.terms)).T, attacks.size)
     return None if alpha is None else as_attack(alpha, attack)
@@ -102,16 +135,19 @@ def invisible_attack(basis: Basis, attack: AttackSet) -> Floats | None:
 
 def stealthy_attack(basis: Basis, attack: AttackSet) -> Floats | None:
     """Return an attack f of the set to which every filter's response dies out, if there is one."""
+    if basis.family is not None:
+        return unseen_attack(basis.family, attack, len(basis.N) - 1, steady=True)
     attacks = basis.faults.along(attack.basis)
     alpha = hidden_attack(steady_weights(attacks), attacks, attack)
     return None if alpha is None else as_attack(alpha, attack)
 
 
-def least_degree(model: Model, attack: AttackSet, complete: Basis) -> int | None:
-    """Return the least degree at which each attack of the set is seen by some filter."""
-    if invisible_attack(complete, attack) is not None:
-        return None
-    return next(len(b.N) - 1 for b in bases(model) if invisible_attack(b, attack) is None)
+def least_degree(model: Model, attack: AttackSet, *, steady: bool = False) -> int | None:
+    """Return the least degree, also beyond the limit, at which each attack of the set is seen."""
+    filters = family(model)
+    return filters.least_degree(
+        lambda degree: unseen_attack(filters, attack, degree, steady=steady) is None
+    )
 
 
 def as_attack(alpha: Floats, attack: AttackSet) -> Floats:
@@ -126,16 +162,13 @@ def describe(f: Floats, faults: Sequence[str]) -> str:
     return ", ".join(f"{name} = {size:.3g}" for name, size in zip(faults, f, strict=True) if size)
 
 
-def _least_degrees(model: Model, complete: Basis) -> list[int | None]:
-    degrees: list[int | None] = [None] * len(model.faults)
-    for degree in reversed(range(len(complete.N))):
-        for fault in np.flatnonzero(decoupling_basis(model, degree).faults.used()):
-            degrees[fault] = degree
-    return degrees
+def _fault_degree(filters: Family, fault: int) -> int | None:
+    return filters.least_degree(lambda degree: bool(filters.used(degree)[1][fault]))
 
 
-def _readable(span: Floats, size: Floats) -> Floats:
-    """Return rows with few entries, the largest of each 1, for a span in balanced units."""
+def _unseen(sight: Floats, size: Floats) -> Floats:
+    """Return rows with few entries, the largest of each 1, that span what ``sight`` misses."""
+    span = null_space(np.linalg.qr(sight)[1], VISIBLE / 10)
     if not span.size:
         return np.zeros((0, len(size)))
     pivots = np.sort(linalg.qr(span.T, pivoting=True, mode="r")[1][: span.shape[1]])

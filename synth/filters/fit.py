@@ -19,7 +19,7 @@ class Fit:
 
     Attributes
     ----------
-    taps, fault_taps : (degree + 1, signals) and (degree + 1, faults).
+    taps, fault_taps : section rows, (degree + 1, signals) and (degree + 1, faults).
     signature : for an isolating residual; None for one that serves the attack set.
     """
 
@@ -52,7 +52,8 @@ def checked(
     """Return a solution as a filter, once it has passed the independent checks."""
     basis, z = space.basis, solution.z
     taps, fault_taps = basis.signals.taps_at(z) * basis.signals.used(), basis.faults.taps_at(z)
-    leakage = check_decoupling(problem.model, basis.N @ z, taps, fault_taps, zeros(signature or ""))
+    blind = zeros(signature or "")
+    leakage = check_decoupling(problem.model, basis.N @ z, taps, fault_taps, basis.pole, blind)
     promise = solution.weights, solution.gamma, problem.filter.window
     sensitivity = check_sensitivity(fault_taps, space.training.pole, target, *promise)
     return Fit(space, target, solution, taps, fault_taps, Checks(leakage, sensitivity), signature)

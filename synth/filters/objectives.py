@@ -10,10 +10,11 @@ import numpy as np
 from scipy import linalg, optimize
 
 from synth.arrays import Floats
-from synth.detector.filtering import step_responses
+from synth.detector.filtering import direct_taps, steady_gains, step_responses
 from synth.filters.convex_programs import largest_sensitivity, least_energy, least_worst_energy
 from synth.filters.decoupling import Basis, Numerator
 from synth.model.attack import AttackSet
+from synth.model.balancing import or_one
 from synth.settings import Objective
 from synth.training.cost import Training
 
@@ -49,7 +50,7 @@ class Solution:
 
     Attributes
     ----------
-    weights : (degree + 1, directions); row j of G weighs the taps from direction j by column j.
+    weights : (degree + 1, directions); column j weighs direction j's section rows into row j of G.
     quality : the sensitivity for a unit of cost; it ranks solutions of one objective.
     """
 
@@ -66,8 +67,11 @@ class Space:
     basis: Basis
     training: Training
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "basis", self.basis.at(self.training.pole))
+
     def factor(self, *factors: Floats) -> Floats:
-        """Return one triangular factor over z for the sum of some factors over the taps."""
+        """Return one triangular factor over z for the sum of some factors over the section rows."""
         taps = self.basis.signals.taps.reshape(-1, self.basis.dimension)
         return np.asarray(np.linalg.qr(np.vstack([factor @ taps for factor in factors]), "r"))
 
@@ -86,12 +90,19 @@ class Space:
 
 def tap_weights(attacks: Numerator) -> list[Floats]:
     """Return the weights that pick ``N_j F Fb``, for j from 0 up to the current sample's."""
-    return [np.outer(-lag, np.ones(len(attacks.size))) for lag in np.eye(len(attacks.terms))[::-1]]
+    lags = direct_taps(np.eye(len(attacks.terms)), attacks.pole)
+    return [np.outer(-lag, np.ones(len(attacks.size))) for lag in lags[::-1]]
 
 
 def steady_weights(attacks: Numerator) -> Floats:
     """Return the weights that give the residual's steady-state gain."""
-    return np.ones(attacks.terms.shape[:2])
+    return np.outer(steady_gains(attacks.pole, len(attacks.terms) - 1), np.ones(len(attacks.size)))
+
+
+def shapes_of(weights: Floats, steps: Floats) -> Floats:
+    """Return the least u with ``steps' u = weights``: the same weights on the step response."""
+    size = or_one(np.linalg.norm(steps, axis=0))
+    return np.asarray(np.linalg.lstsq((steps / size).T, weights / size[:, None], rcond=1e-15)[0])
 
 
 def hidden_attack(weights: Floats, attacks: Numerator, attack: AttackSet) -> Floats | None:
@@ -105,9 +116,9 @@ def model_only(basis: Basis, attack: AttackSet, weights: Floats) -> Solution | N
     attacks = basis.faults.along(attack.basis)
     if hidden_attack(weights, attacks, attack) is not None:
         return None
-    N = basis.N.reshape(-1, basis.dimension)
-    gamma, z = largest_sensitivity(N, attacks.gain(weights)[0], attack)
-    return Solution(z, weights, gamma, gamma)
+    N, frame = basis.in_powers_of_q
+    gamma, z = largest_sensitivity(N, attacks.gain(weights)[0] @ frame, attack)
+    return Solution(frame @ z, weights, gamma, gamma)
 
 
 def best_model_only(basis: Basis, attack: AttackSet) -> Solution | None:
@@ -186,7 +197,8 @@ class _Program:
         """Return the weights for first guesses of u: constant, late, each tap, and random."""
         rows, directions = len(self._steps), self._taps.shape[1]
         generator = np.random.default_rng(0)
-        constant, late, taps = self._frame.sum(axis=0), self._frame[-1], np.linalg.pinv(self._steps)
+        constant, late = self._frame.sum(axis=0), self._frame[-1]
+        taps = [-self._shapes(one)[:, 0] for one in tap_weights(self.attacks)[::-1]]
         common = [constant, late, *taps, generator.normal(size=rows)]
         shapes = [np.outer(u, np.ones(directions)) for u in common if u.any()]
         if self._target.separately:
@@ -199,7 +211,7 @@ class _Program:
         Every u gives a valid lower bound. Alternating between z and u instead stalls far from the
         optimum, because an unbounded set lets the weakest attack pin u where it is.
         """
-        u = np.linalg.lstsq(self._steps.T, weights)[0]
+        u = self._shapes(weights)
         u = u if self._target.separately else u[:, :1]
         result = optimize.minimize(
             self._loss, u.ravel(), jac=True, method="BFGS", options={"gtol": 1e-4, "maxiter": 100}
@@ -218,6 +230,9 @@ class _Program:
         length = np.linalg.norm(u, axis=0)
         along = u * np.sum(u * slope, axis=0) / length**2
         return -np.log(value), ((along - slope) / length).ravel()
+
+    def _shapes(self, weights: Floats) -> Floats:
+        return shapes_of(weights, self._steps)
 
     def _weights(self, u: Floats) -> Floats:
         return self._steps.T @ (u / np.linalg.norm(u, axis=0)) * np.ones(self._taps.shape[1])

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.filtering import step_responses
+from synth.detector.filtering import steady_gains, step_responses
 from synth.errors import CheckError
-from synth.filters.objectives import Target
+from synth.filters.objectives import Target, shapes_of
 from synth.model.plant import Model
-from synth.model.polynomials import padded, product
+from synth.model.polynomials import padded, product, substituted
 
 TOLERANCE = 1e-7
 SENSITIVITY_TOLERANCE = 1e-4
@@ -33,22 +33,24 @@ class Checks:
 
 
 def check_decoupling(
-    model: Model, N: Floats, taps: Floats, fault_taps: Floats, blind: list[int]
+    model: Model, N: Floats, taps: Floats, fault_taps: Floats, pole: float, blind: list[int]
 ) -> float:
-    """Check ``N H = 0``, that the taps are ``N L`` and ``-N F``, and blindness to some faults."""
+    """Check ``N H = 0``, that the rows are ``N L`` and ``-N F``, and blindness to some faults."""
     rows = model.balance.rows
     envelope = np.full(N.shape, np.abs(N / rows).max()) * rows
     seen = fault_taps * ~np.isin(np.arange(len(model.faults)), blind)
     leakage = 0.0
-    for P, expected in ((model.H, None), (model.L, taps[::-1]), (-model.F, seen[::-1])):
-        actual = product(N, P)
-        error = actual if expected is None else padded(actual, len(expected) - 1) - expected
-        terms = product(envelope, np.abs(P)).max(axis=0)
+    gains = steady_gains(pole, len(taps) - 1)[:, None]
+    for P, expected in ((model.H, None), (model.L, taps), (-model.F, seen)):
+        error = product(N, substituted(P, pole, 1 - pole))
+        if expected is not None:
+            error = padded(error, len(expected) - 1) - (gains * expected)[::-1]
+        terms = product(envelope, substituted(np.abs(P), abs(pole), 1 - pole)).max(axis=0)
         leakage = max(leakage, float((np.abs(error) / (terms + 1e-300)).max(initial=0)))
     if not leakage <= TOLERANCE:
         raise CheckError(
-            f"the solved filter fails N H = 0 by {leakage:.1e} of its size. The model is too "
-            "ill-conditioned at this degree; try a lower degree or a longer sample time."
+            f"the solved filter fails N H = 0 by {leakage:.1e} of its size. residgen's arithmetic "
+            "is not accurate enough here; try a lower degree or a longer sample time."
         )
     return leakage
 
@@ -64,15 +66,13 @@ def check_sensitivity(
     steps = step_responses(pole, len(fault_taps) - 1, max(window, len(fault_taps)))
     response = steps @ fault_taps @ target.attack.basis.T
     weakest = np.linalg.norm(response @ target.weakest(response))
-    promised = (
-        gamma / np.linalg.norm(np.linalg.lstsq(steps.T, weights, rcond=1e-15)[0], axis=0).max()
-    )
+    promised = gamma / np.linalg.norm(shapes_of(weights, steps), axis=0).max()
     alpha = target.attack.smallest()
     reached = float(np.sum(weights * (fault_taps @ target.attack.basis.T), axis=0) @ alpha) / gamma
     ratio = min(float(weakest / promised), reached)
     if not ratio >= 1 - SENSITIVITY_TOLERANCE:
         raise CheckError(
             f"the solved filter gives the weakest attack {ratio:.4f} of the promised response. "
-            "The problem is too ill-conditioned; declare [signals] noise, or try a lower degree."
+            "residgen's arithmetic is not accurate enough here; try another degree or pole."
         )
     return ratio

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from synth.arrays import Flags
 from synth.detector.design import Channel
-from synth.filters.decoupling import Basis, bases
-from synth.model.balancing import RANK_TOLERANCE, null_space, or_one
+from synth.filters.decoupling import Basis, decoupling_basis, largest_degree
+from synth.filters.family import family
 from synth.model.plant import Model
-from synth.model.polynomials import side_by_side
 
 
 @dataclass(frozen=True)
@@ -35,61 +32,46 @@ def zeros(signature: str) -> list[int]:
 
 def fullest_signature(basis: Basis, blind: Iterable[int]) -> str:
     """Return all that the filters of ``basis`` can see while they are blind to some faults."""
-    return as_text(basis.without(faults=blind).faults.used())
+    if basis.family is None:
+        return as_text(basis.without(faults=blind).faults.used())
+    return as_text(basis.family.without(faults=blind).used(len(basis.N) - 1)[1])
 
 
-class _AnyDegree:
-    """The decoupled filters of every degree, seen at one generic value of q."""
-
-    def __init__(self, model: Model) -> None:
-        joint = model.balance.apply(side_by_side(model.H, model.L, model.F)) * model.balance.columns
-        value = np.tensordot((0.6180339 + 0.7390851j) ** np.arange(len(joint)), joint, 1)
-        value /= or_one(np.linalg.norm(value, axis=0))
-        H, L, F = np.split(value, np.cumsum([model.H.shape[2], model.L.shape[2]]), axis=1)
-        N = null_space(H.T).T
-        self.independent_filters = len(N) - null_space((N @ L).T).shape[1]
-        self._responses = N @ F
-
-    def fullest_signature(self, blind: list[int]) -> str:
-        responses = null_space(self._responses[:, blind].T).T @ self._responses
-        return as_text(np.linalg.norm(responses, axis=0) > RANK_TOLERANCE)
+def complete_degree(model: Model) -> int:
+    """Return the degree beyond which filters are mere multiples of lower ones, or the limit."""
+    limit = largest_degree(model)
+    return max((degree for degree in family(model).degrees if degree <= limit), default=0)
 
 
 def complete_basis(model: Model) -> Basis:
-    """Return the first basis from which filters of every higher degree are mere multiples.
+    """Return the basis of `complete_degree`."""
+    return decoupling_basis(model, complete_degree(model))
 
-    From that degree on, each further one adds the same number of coordinates. Past the limit on
-    the degree, the last basis is returned.
-    """
-    growth, before = _AnyDegree(model).independent_filters, 0
-    for basis in bases(model):
-        if basis.dimension - before >= growth:
-            break
-        before = basis.dimension
-    return basis
+
+def signature_degree(model: Model, signature: str) -> int | None:
+    """Return the least degree, also beyond the limit, at which some residual has a signature."""
+    blind = family(model).without(faults=zeros(signature))
+    return blind.least_degree(lambda degree: as_text(blind.used(degree)[1]) == signature)
 
 
 def achievable_signatures(model: Model) -> tuple[Signature, ...]:
-    """Return every signature that some residual has, within the limit on the degree."""
-    any_degree = _AnyDegree(model)
-    waiting = {any_degree.fullest_signature([])}
-    frontier = set(waiting)
-    while frontier:
-        frontier = {
-            any_degree.fullest_signature([*zeros(signature), fault])
-            for signature in frontier
-            for fault, digit in enumerate(signature)
-            if digit == "1"
-        } - waiting
-        waiting |= frontier
-    waiting.discard("0" * len(model.faults))
-    degrees: dict[str, int] = {}
-    for basis in bases(model):
-        reached = {one for one in waiting if fullest_signature(basis, zeros(one)) == one}
-        degrees |= dict.fromkeys(reached, len(basis.N) - 1)
-        if not (waiting := waiting - reached):
-            break
-    return tuple(Signature(*item) for item in sorted(degrees.items()))
+    """Return every signature that some residual has."""
+    everything = family(model)
+
+    def fullest(blind: list[int]) -> str:
+        return as_text(everything.without(faults=blind).used()[1])
+
+    found: dict[str, int] = {}
+    tried: set[frozenset[int]] = set()
+    waiting = [fullest([])]
+    while waiting:
+        if (signature := waiting.pop()) in found or "1" not in signature:
+            continue
+        found[signature] = signature_degree(model, signature) or 0
+        more = {frozenset([*zeros(signature), fault]) for fault in range(len(signature))} - tried
+        tried |= more
+        waiting += [fullest(sorted(blind)) for blind in more]
+    return tuple(Signature(*item) for item in sorted(found.items()))
 
 
 def isolating_signatures(basis: Basis) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from synth.arrays import Floats
-from synth.model.polynomials import substituted, substitution
+from synth.model.polynomials import substituted
 
 RANK_TOLERANCE = 1e-10
 """In a balanced matrix, a singular value below this is rounding error."""
@@ -32,9 +32,10 @@ class Balance:
         """Return ``diag(rows) P(shift + scale s)``."""
         return self.rows[:, None] * _recentred(P, self.shift, self.scale)
 
-    def to_powers_of_q(self, degree: int) -> Floats:
-        """Return the matrix that takes the terms of a polynomial in s to those in q."""
-        return substitution(degree, -self.shift / self.scale, 1 / self.scale)
+    @property
+    def tolerance(self) -> float:
+        """`RANK_TOLERANCE`, or more where the dynamics lie in the last digits of the entries."""
+        return max(RANK_TOLERANCE, self.shift * 1e-14 / self.scale)
 
 
 def balance(P: Floats) -> Balance:
@@ -96,9 +97,9 @@ def without_rounding(values: Floats, terms: Floats, tolerance: float = ROUNDING)
     return np.where(np.abs(values) > tolerance * terms, values, 0.0)
 
 
-def null_space(matrix: NDArray[Any]) -> NDArray[Any]:
+def null_space(matrix: NDArray[Any], tolerance: float = RANK_TOLERANCE) -> NDArray[Any]:
     """Return orthonormal columns that span the solutions of ``matrix @ x = 0``; it is balanced."""
     if matrix.size == 0:
         return np.eye(matrix.shape[1])
     _, singular, right = linalg.svd(matrix, lapack_driver="gesvd" if matrix.size < 1e4 else "gesdd")
-    return np.asarray(right[int((singular > RANK_TOLERANCE).sum()) :].conj().T)
+    return np.asarray(right[int((singular > tolerance).sum()) :].conj().T)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from math import comb
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synth.arrays import Floats
 
@@ -30,6 +32,11 @@ def product(N: Floats, P: Floats) -> Floats:
         for offset, row in enumerate(N):
             result[power + offset] += term.T @ row
     return result
+
+
+def values_at(P: Floats, points: NDArray[Any]) -> NDArray[Any]:
+    """Return the (points, rows, columns) values of P."""
+    return np.tensordot(points[:, None] ** np.arange(len(P)), P, 1)
 
 
 def toeplitz(P: Floats, degree: int) -> Floats:

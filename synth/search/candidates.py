@@ -12,7 +12,7 @@ from synth.filters.bank import fit_bank, main_target
 from synth.filters.decoupling import Basis, bases, decoupling_basis, largest_degree
 from synth.filters.fit import Fit
 from synth.filters.objectives import Space
-from synth.filters.signatures import complete_basis, isolating_signatures
+from synth.filters.signatures import complete_degree, isolating_signatures
 from synth.limits import MAX_RESIDUALS
 from synth.problem import Problem
 from synth.training.cost import train, untrained
@@ -93,7 +93,7 @@ def _signatures(problem: Problem) -> tuple[str, ...]:
     signatures, model, degree = problem.isolation.signatures, problem.model, problem.filter.degree
     if signatures == "auto":
         # Blindness to a fault can take a higher degree than the model alone does.
-        enough = len(complete_basis(model).N) + 1
+        enough = complete_degree(model) + 2
         fixed = min(enough, largest_degree(model)) if degree == "auto" else degree
         signatures = isolating_signatures(decoupling_basis(model, fixed))
     if len(signatures) + problem.filter.bank > MAX_RESIDUALS:
@@ -134,7 +134,7 @@ def _search(
     trials: list[Trial] = []
     best: Trial | None = None
     failure: ResidgenError | None = None
-    complete = complete_basis(model)
+    complete = complete_degree(model)
     for basis in bases(model) if degree == "auto" else [decoupling_basis(model, degree)]:
         for one in (POLES if basis.degree else POLES[:1]) if pole == "auto" else [pole]:
             try:
@@ -150,7 +150,7 @@ def _search(
                 not best or trial.reach > WORTH_A_CHANGE * best.reach
             ):
                 best = trial
-        if len(basis.N) - 1 >= max(len(complete.N) - 1, best.degree if best else 0) + (
+        if len(basis.N) - 1 >= max(complete, best.degree if best else 0) + (
             2 if best else PATIENCE
         ):
             break

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from synth.detector.filtering import step_responses
+from synth.detector.filtering import direct_taps, step_responses
 from synth.detector.learning_problem import LearningProblem
 from synth.filters.fit import Fit
 from synth.filters.objectives import Space
@@ -27,7 +27,7 @@ def learning_problem(
     steps = step_responses(fit.pole, basis.degree, problem.filter.window)
     return LearningProblem(
         settings=problem.learning,
-        basis=np.delete(taps, dropped, axis=1),
+        basis=direct_taps(np.delete(taps, dropped, axis=1), fit.pole),
         noise=Space(basis, space.training).factor(space.training.noise),
         G=attacks.gain(fit.solution.weights)[0],
         attack=attack,

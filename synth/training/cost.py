@@ -15,8 +15,7 @@ from scipy.linalg import lapack
 from synth.arrays import Floats
 from synth.detector.design import Signal
 from synth.detector.filtering import (
-    Delays,
-    LowPass,
+    Sections,
     impulse_responses,
     settling_time,
     without_start_up,
@@ -30,7 +29,7 @@ RESOLUTION = 2.0**-24
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Factors over the flattened (degree + 1, signals) taps.
+    """Factors over the flattened (degree + 1, signals) section rows.
 
     Attributes
     ----------
@@ -108,9 +107,9 @@ def noise_factor(deviations: Floats, degree: int, pole: float) -> Floats:
 
 
 def _regressors(run: Run, degree: int, pole: float) -> Iterator[Floats]:
-    """Yield rows whose product with the flattened taps is the residual, filtered causally."""
-    low_pass, delays = LowPass(pole, degree), Delays(degree)
-    head = np.hstack(delays(low_pass(run.head)))
+    """Yield rows whose product with the flattened section rows is the residual."""
+    sections = Sections(pole, degree)
+    head = np.hstack(sections(run.head))
     yield head if run.at_rest else without_start_up(head, pole, degree)
     for piece in run.rest:
-        yield np.hstack(delays(low_pass(piece)))
+        yield np.hstack(sections(piece))

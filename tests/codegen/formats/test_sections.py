@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from codegen.formats.sections import peak_gains, row_peaks, row_responses
-from synth.detector.filtering import Filter, section_rows
+from synth.detector.filtering import section_rows
+from tests.plants import filtered
 
 
 def impulse_response(taps, pole, length):
     pulse = np.eye(length, 1)
-    return np.column_stack([Filter(column[:, None], pole)(pulse) for column in taps.T])
+    return np.column_stack([filtered(column[:, None], pole, pulse) for column in taps.T])
 
 
 @pytest.mark.parametrize("pole", [-0.7, 0.0, 0.5, 0.95])

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from residgen import Signal
+from synth.detector.filtering import section_rows
 from synth.filters.decoupling import decoupling_basis
 from synth.training.cost import train
 from synth.training.recording import Block
@@ -32,7 +33,7 @@ def runs_of(*recordings, block=10**9, noise=0.01):
 
 
 def cost(factor, taps):
-    return np.sum((factor @ taps.ravel()) ** 2)
+    return np.sum((factor @ section_rows(taps, POLE).ravel()) ** 2)
 
 
 @pytest.fixture(scope="module")
