@@ -164,6 +164,7 @@ def design_checksum(design: Design) -> int:
         "period": [index for index, signal in enumerate(design.signals) if signal.period],
         "delayed": [astuple(column) for column in design.delayed],
         "conditions": [astuple(condition) for condition in design.conditions],
+        "suspects": [r.suspect for r in design.residuals if r.suspect is not None],
         "latch": design.latch,
         "longest_startup": design.hold if design.hold > design.startup else 0,
         "levels": [level_table(r).tolist() for r in design.residuals if r.warning or r.raised],

@@ -95,6 +95,6 @@ class ExactModel(RawEngine):
         outputs.status[:] = status_words(status, ~np.asarray(valid.all(axis=1)), condition, overdue)
         outputs.alarms[:] = status.alarms @ (1 << np.arange(len(self._filters)))
         outputs.channel[:] = status.channel
-        if owners := self.program.design.residuals[0].pooled:
-            outputs.suspects[:] = suspects(self._filters[0].blame, owners, status.active)
+        if self.program.design.pools:
+            outputs.suspects[:] = suspects(self._filters[0].blame, self.program.design, status.up)
         return outputs

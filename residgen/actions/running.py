@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from itertools import chain, pairwise
-from typing import TextIO
+from itertools import pairwise
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from firmware_sim.verification.compiled_detector import compiled_engine
 from residgen.files.csv_output import CsvWriter
 from residgen.project.build_folder import Build, BuildOrFolder, built_program, load_build
-from residgen.traces import Source, read_blocks
-from synth.arrays import Floats
-from synth.detector.design import Design
+from residgen.traces import Blending, Source, read_blocks
+from synth.arrays import Floats, Integers
+from synth.detector.design import Channel, Condition, Design, Signal
 from synth.detector.reference import Detection, Engine, Reference
+from synth.problem import with_conditions
 from synth.training.recording import Block
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,9 @@ class Result(Detection):
     alarm : (samples,) some residual is in alarm.
     invalid : (samples,) a reading was out of range.
     channel : (samples,) index into ``Design.channels``, or -1 when none is named.
+    warning, overdue, latched : (samples,) those bits of the status.
+    condition : (samples,) index into ``Design.conditions``, or -1 in normal operation.
+    suspects : (samples, 3) indices into ``Design.signals``, or -1; without a model only.
     """
 
     run: NDArray[np.str_]
@@ -43,8 +47,8 @@ class Result(Detection):
 def detector(build: BuildOrFolder, engine: str = "reference") -> Engine:
     """Return a build's detector, to feed sample by sample or block by block.
 
-    It has ``reset()``, and ``process(readings)`` for a (samples, signals) array in the order of
-    ``Design.signals``.
+    It has ``reset()``, ``acknowledge()`` for a latch, and ``process(readings)`` for a (samples,
+    signals) array in the order of ``Design.signals``.
 
     Parameters
     ----------
@@ -84,45 +88,68 @@ def run_to_csv(
     """Like `run`, but write ``run,time,residual,energy,alarm`` as it goes, in constant memory.
 
     For a bank, ``residual`` and ``energy`` are the first residual's and ``alarm`` is any one's.
-    Each residual's own columns follow, and with isolation, ``channel``.
+    Each residual's own columns follow. Then come, where the detector has them, ``channel``,
+    ``warning``, ``condition``, ``overdue`` and ``suspects``.
     """
     build = load_build(build)
-    design = build.design
-    results = detect(design, build_blocks(build, trace), detector(build, engine))
-    first = next(results)
-    bank = design.residuals if len(design.residuals) > 1 else ()
-    own = [
-        f"{kind}_{residual.name}" for residual in bank for kind in ("residual", "energy", "alarm")
-    ]
-    writer = CsvWriter(
-        stream,
-        ["run", "time", "residual", "energy", "alarm", *own, *["channel"] * bool(design.channels)],
-    )
-    for block, found in chain([first], results):
-        columns = [block.time, found.residual[:, 0], found.energy[:, 0], found.alarm]
-        columns += [
-            one[:, i]
-            for i in range(len(bank))
-            for one in (found.residual, found.energy, found.alarms)
-        ]
-        if not design.channels:
-            writer.write([block.run, *columns])
-            continue
-        names = [*(channel.name for channel in design.channels), ""]
-        edges = [0, *(np.flatnonzero(np.diff(found.channel)) + 1), len(block.time)]
+    design, writer = build.design, None
+    for block, found in detect(design, build_blocks(build, trace), detector(build, engine)):
+        columns = _csv_columns(design, block, found)
+        writer = writer or CsvWriter(stream, ["run", *columns])
+        # The writer repeats a text, so the block is cut wherever one of them changes.
+        named = np.column_stack([found.channel, found.condition, found.suspects])
+        edges = [0, *(np.flatnonzero(np.diff(named, axis=0).any(axis=1)) + 1), len(block.time)]
         for start, stop in pairwise(edges):
-            writer.write(
-                [block.run, *(one[start:stop] for one in columns), names[found.channel[start]]]
-            )
+            parts = (one(start) if callable(one) else one[start:stop] for one in columns.values())
+            writer.write([block.run, *parts])
 
 
-def build_blocks(build: Build, trace: Source, also: Iterable[str] = ()) -> Iterator[Block]:
-    """Read a trace as the build's spec would: the detector's signals, and ``also`` after them."""
+def _csv_columns(
+    design: Design, block: Block, found: Detection
+) -> dict[str, NDArray[Any] | Callable[[int], str]]:
+    """Return each column's values, or a function that gives its text in a sample."""
+
+    def naming(
+        things: Sequence[Channel | Condition | Signal], chosen: Integers
+    ) -> Callable[[int], str]:
+        return lambda at: "; ".join(things[i].name for i in np.ravel(chosen[at]) if i >= 0)
+
+    columns: dict[str, NDArray[Any] | Callable[[int], str]] = {
+        "time": block.time,
+        "residual": found.residual[:, 0],
+        "energy": found.energy[:, 0],
+        "alarm": found.alarm,
+    }
+    for index, residual in enumerate(design.residuals if len(design.residuals) > 1 else ()):
+        own = {"residual": found.residual, "energy": found.energy, "alarm": found.alarms}
+        columns |= {f"{kind}_{residual.name}": values[:, index] for kind, values in own.items()}
+    if design.channels:
+        columns["channel"] = naming(design.channels, found.channel)
+    if design.warns:
+        columns["warning"] = found.warning
+    if design.conditions:
+        columns["condition"] = naming(design.conditions, found.condition)
+    if any(condition.limit for condition in design.conditions):
+        columns["overdue"] = found.overdue
+    if design.pools:
+        columns["suspects"] = naming(design.signals, found.suspects)
+    return columns
+
+
+def build_blocks(
+    build: Build,
+    trace: Source,
+    also: Iterable[str] = (),
+    labels: Mapping[str, Callable[[float | str], float]] | None = None,
+) -> Iterator[Block]:
+    """Read a trace as the build's spec would: the detector's signals, ``also``, ``labels``."""
     design = build.design
     names = (*design.signal_names, *also)
-    if isinstance(trace, np.ndarray) and trace.shape[1:] == (len(build.record.model.signals),):
-        trace = trace[:, build.record.model.columns(design.signal_names)]
-    return read_blocks(trace, names, design.sample_time, build.record.trace_options)
+    _, listed = with_conditions(build.record.model.signals, design.conditions)
+    if isinstance(trace, np.ndarray) and trace.shape[1:] == (len(listed),):
+        trace = trace[:, [listed.index(name) for name in design.signal_names]]
+    options, blending = build.record.trace_options, Blending.of(design.signals, design.conditions)
+    return read_blocks(trace, names, design.sample_time, options, blending=blending, labels=labels)
 
 
 def detect(

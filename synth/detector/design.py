@@ -128,6 +128,7 @@ class Residual:
         where these are stored, they count and the taps are for reading.
     pooled : for each row of a pooled residual, the number of the signal that it checks.
     clip : the largest size of a pooled row.
+    suspect : beside a pool, the number of the signal that this residual names; no two share one.
     """
 
     name: str
@@ -142,6 +143,7 @@ class Residual:
     sections: Floats | None = None
     pooled: tuple[int, ...] = ()
     clip: float | None = None
+    suspect: int | None = None
 
     @property
     def degree(self) -> int:

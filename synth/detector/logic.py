@@ -124,18 +124,14 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    """What `Judge` decides; the fields are those of `synth.detector.reference.Detection`."""
+    """What `Judge` decides. ``up`` is each residual's own alarm or warning, without the latch."""
 
     armed: Flags
     alarms: Flags
     warning: Flags
     latched: Flags
     channel: Integers
-
-    @property
-    def active(self) -> Flags:
-        """An alarm or a warning is up by itself, and not just held by the latch."""
-        return np.asarray(self.warning | (self.alarms.any(axis=1) & ~self.latched))
+    up: Flags
 
 
 class Judge:
@@ -181,19 +177,28 @@ class Judge:
             alarms = np.logical_or.accumulate(alarms) | self._held
             self._held = alarms[-1].copy()
         latched = alarms.any(axis=1) & ~up[0].any(axis=1)
-        return Status(armed, alarms, up[1].any(axis=1), latched, self._isolation(alarms))
+        return Status(
+            armed, alarms, up[1].any(axis=1), latched, self._isolation(alarms), up[0] | up[1]
+        )
 
 
-def suspects(blame: NDArray[Any], signals: Sequence[int], active: Flags) -> Integers:
-    """Return the (samples, 3) signals whose rows have the most (samples, rows) blame.
+def suspects(blame: NDArray[Any], design: Design, up: Flags) -> Integers:
+    """Return the (samples, 3) signals that a design with a pool names, given `Status.up`.
 
-    Of equals the first row wins. A signal is named once, one without blame never, and none where
-    ``active`` is false.
+    While the pool is up, they are those whose rows have the most (samples, rows) blame. Of equals
+    the first row wins; a signal is named once, and one without blame never. Otherwise they are the
+    ``suspect`` of the first residuals that are up.
     """
-    named, owners = np.full((len(blame), SUSPECTS), NO_SIGNAL), np.array(signals)
-    left = blame[active]
+    named, owners = np.full((len(blame), SUSPECTS), NO_SIGNAL), np.array(design.residuals[0].pooled)
+    taken = np.zeros(len(blame), int)
+    for residual, own in zip(design.residuals, up.T, strict=True):
+        if residual.suspect is not None:
+            names = own & (taken < SUSPECTS)
+            named[names, taken[names]] = residual.suspect
+            taken += names
+    left = blame[up[:, 0]]
     for place in range(SUSPECTS):
         worst = owners[left.argmax(axis=1)]
-        named[active, place] = np.where(left.max(axis=1) > 0, worst, NO_SIGNAL)
+        named[up[:, 0], place] = np.where(left.max(axis=1) > 0, worst, NO_SIGNAL)
         left = np.where(owners == worst[:, None], 0, left)
     return named

@@ -25,7 +25,8 @@ class Deviations:
     def __init__(self, signals: Sequence[Signal]) -> None:
         self._centre = np.array([signal.centre for signal in signals])
         self._limit = np.array([signal.full_scale for signal in signals])
-        self._origin = np.array([np.nan if s.operating_point == "first" else 0.0 for s in signals])
+        first = [signal.operating_point == "first" and not signal.period for signal in signals]
+        self._origin = np.where(first, np.nan, 0.0)
         self._last = {index: np.nan for index, signal in enumerate(signals) if signal.period}
 
     def __call__(self, readings: Floats) -> tuple[Floats, Flags]:

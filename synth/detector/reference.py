@@ -159,7 +159,7 @@ class Reference:
             condition=condition,
             overdue=overdue,
             latched=status.latched,
-            suspects=suspects(self._statistics[0].blame, pool, status.active)
+            suspects=suspects(self._statistics[0].blame, self._design, status.up)
             if pool
             else _absent(),
         )

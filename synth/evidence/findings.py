@@ -8,6 +8,7 @@ from synth.alarm.guarantee import Guarantee
 from synth.alarm.threshold import Calibration
 from synth.arrays import Floats
 from synth.detector.design import Design
+from synth.evidence.learned import Learned
 from synth.filters.recheck import Checks
 from synth.search.candidates import Trial
 from synth.settings import AlarmSettings, FilterSettings
@@ -45,6 +46,7 @@ class Evidence:
     baseline_margin : its margin on the same held-out data.
     warnings : what a reviewer should know.
     history : what happened to the design after it was commissioned.
+    learned : for a design without a model.
     """
 
     filter: FilterSettings
@@ -58,6 +60,7 @@ class Evidence:
     baseline_margin: float | None
     warnings: tuple[str, ...]
     history: tuple[str, ...] = ()
+    learned: Learned | None = None
 
     @property
     def weakest_attack(self) -> Floats:
@@ -70,6 +73,8 @@ class Evidence:
         ``peaks`` has that largest norm for each residual; by default, on the held-out data. A
         bank's norms are compared in thresholds. Without clean data there is no margin.
         """
+        if self.learned and not self.learned.stated:
+            return None
         shares = [
             (one.peak if peaks is None else peaks[index]) / design.residuals[index].threshold
             for index, one in enumerate(self.residuals)
