@@ -2,45 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from firmware_sim.plants.interface import Plant
 from synth.arrays import Floats
-from synth.model.statespace import StateSpace
+from synth.detector.design import Signal
+from synth.model.plant import Model
+from synth.model.responses import Motion
 
 
-@dataclass(eq=False)
 class LinearPlant(Plant):
-    """A sampled state-space model that starts at rest.
+    """A sampled model that starts at rest, with a `Signal` for each of its own.
 
     Attributes
     ----------
     signals : the outputs and then the known inputs.
     loads : the known inputs and then the disturbances, as deviations.
-    operating_points : (signals,) what each signal reads at rest.
     """
 
-    model: StateSpace
-    operating_points: Floats
-    sample_time: float
-    signals: tuple[str, ...]
-    loads: tuple[str, ...] = ()
-    faults: tuple[str, ...] = ()
-    periods: dict[str, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        model = self.model
-        self._state = np.zeros(len(model.A))
-        self._update = np.hstack([model.A, model.Bu, model.Bd, model.Bf])
-        self._output = np.hstack([model.C, model.Du, model.Dd, model.Df])
+    def __init__(self, model: Model, sensors: tuple[Signal, ...]) -> None:
+        self.sample_time, self.signals, self.faults = model.sample_time, model.signals, model.faults
+        self.loads = model.inputs + model.disturbances
+        named = {sensor.name: sensor for sensor in sensors}
+        self.periods = {name: period for name in self.signals if (period := named[name].period)}
+        self._operating_points = np.array([named[name].centre for name in self.signals])
+        self._motion = Motion(model)
 
     def read(self, loads: Floats, faults: Floats) -> Floats:
         """Return the outputs and the known inputs."""
-        outputs = self._output @ np.concatenate([self._state, loads, faults])
-        return self.operating_points + np.append(outputs, loads[: self.model.Bu.shape[1]])
+        return self._operating_points + self._motion.read(loads, faults)
 
     def advance(self, loads: Floats, faults: Floats, alarm: bool) -> None:
         """Take one step of the model."""
-        self._state = self._update @ np.concatenate([self._state, loads, faults])
+        self._motion.advance(loads, faults)

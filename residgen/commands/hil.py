@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--device",
         default="host",
-        help="host (default), cortex-m4, cortex-m0, serial:PORT or modbus:HOST:PORT",
+        help="host (default), cortex-m4, cortex-m0, cortex-m0plus, serial:PORT, modbus:HOST:PORT",
     )
     add("--format", help="the number format (default: the device's own, or q31)")
     add(

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from firmware_sim.plants.cosimulation import FmuPlant, FmuWiring
 from firmware_sim.plants.grid import GridPlant
 from firmware_sim.plants.interface import Plant
@@ -19,7 +17,7 @@ from residgen.files.guards import MAX_LOADED_BYTES, check_file
 from residgen.project.model_table import spec_path
 from residgen.project.record import Record
 from residgen.project.spec import Spec, load_spec
-from residgen.traces import TraceOptions, read_blocks
+from residgen.traces import Blending, TraceOptions, read_blocks
 from synth.errors import InputError
 from synth.limits import require_positive
 from synth.training.recording import by_run, joined
@@ -86,16 +84,7 @@ def linear_maker(spec: Spec) -> Callable[[], Plant]:
     model = spec.model
     if model.state_space is None:
         raise InputError("the spec's model has no state-space form to simulate.")
-    return partial(
-        LinearPlant,
-        model.state_space,
-        np.array([signal.centre for signal in spec.signals]),
-        model.sample_time,
-        model.signals,
-        model.inputs + model.disturbances,
-        model.faults,
-        {signal.name: signal.period for signal in spec.signals if signal.period},
-    )
+    return partial(LinearPlant, model, spec.signals)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,12 +96,10 @@ class TraceTable(PlantTable):
     def open(self, folder: Path, record: Record | None) -> PlantSource:
         if record is None:
             raise InputError("a trace is read with the signals of a build. Give --build DIR.")
-        path, names, step = (
-            spec_path(folder, self.file),
-            record.design.signal_names,
-            record.design.sample_time,
-        )
-        runs = by_run(read_blocks(path, names, step, record.trace_options))
+        path, design = spec_path(folder, self.file), record.design
+        names, step = design.signal_names, design.sample_time
+        blending = Blending.of(design.signals, design.conditions)
+        runs = by_run(read_blocks(path, names, step, record.trace_options, blending=blending))
         makers = tuple(partial(RecordedPlant, joined(run).values, names, step) for run in runs)
         return PlantSource(makers, recording=path)
 

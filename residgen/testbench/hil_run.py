@@ -57,7 +57,8 @@ def hil(
     ----------
     build : a `Build` or its folder.
     scenarios : a scenario file, or a bundled one such as ``"ieee39/suite"``.
-    device : "host", "cortex-m4", "cortex-m0", "serial:PORT" or "modbus:HOST:PORT".
+    device : "host", "cortex-m4", "cortex-m0", "cortex-m0plus", "serial:PORT" or
+        "modbus:HOST:PORT".
     folder : where to write ``hil.json``, ``junit.xml`` and a CSV log of each scenario.
     format : the number format; by default the device's own, or q31 where residgen compiles it.
     only : the scenarios to run; all by default.
