@@ -18,6 +18,9 @@ from synth.model.balancing import or_one
 from synth.settings import Objective
 from synth.training.cost import Training
 
+CLIMB, ASCENTS = 100, 2
+"""For separate attacks: the cheap steps from every start, and how many of them are then refined."""
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -143,9 +146,8 @@ def best_filter(
     if objective == "tracking":
         choices = [steady_weights(program.attacks) * _tracking_sign(target.attack)]
     elif objective == "margin":
-        starts = [start] if start is not None and program.feasible(start) else program.starts()
-        starts = [one for one in starts if program.feasible(one)]
-        found = _best(program.solve(one) for one in [*starts, *map(program.ascend, starts)])
+        near = start is not None and program.feasible(start)
+        found = program.widest([start] if start is not None and near else program.starts())
         choices = [] if found is None else [found.weights]
     else:
         choices = tap_weights(program.attacks)
@@ -193,6 +195,30 @@ class _Program:
             cost = np.linalg.norm(w)
         return Solution(self._space.whitening @ w, weights, 1.0, float(1 / cost))
 
+    def widest(self, starts: list[Floats]) -> Solution | None:
+        """Ascend from each start, until one reaches a bound that no filter can pass."""
+        found: list[Solution] = []
+        for start in filter(self.feasible, starts):
+            if (solution := self.solve(self._ascend(start)) or self.solve(start)) is not None:
+                found.append(solution)
+                if solution.quality >= (1 - 1e-7) * self._bound(solution.weights):
+                    break
+        return _best(found)
+
+    def _bound(self, weights: Floats) -> float:
+        """Return what the best of all filters makes of the attack that is weakest for this G."""
+        alpha = self._target.attack.weakest(self._gain(weights).T)
+        if self._target.separately:
+            return float(
+                np.linalg.norm(np.vstack(self._responses * np.sqrt(abs(alpha))[:, None, None]), 2)
+            )
+        return float(np.linalg.norm(np.tensordot(alpha, self._responses, 1), 2))
+
+    @cached_property
+    def _responses(self) -> Floats:
+        """(directions, shapes, coordinates): the step responses."""
+        return np.asarray(self._steps @ self._taps.swapaxes(0, 1))
+
     def starts(self) -> list[Floats]:
         """Return the weights for first guesses of u: constant, late, each tap, and random."""
         rows, directions = len(self._steps), self._taps.shape[1]
@@ -201,11 +227,38 @@ class _Program:
         taps = [-self._shapes(one)[:, 0] for one in tap_weights(self.attacks)[::-1]]
         common = [constant, late, *taps, generator.normal(size=rows)]
         shapes = [np.outer(u, np.ones(directions)) for u in common if u.any()]
-        if self._target.separately:
-            shapes += [shapes[0] * generator.choice([-1, 1], directions) for _ in range(8)]
+        if directions == 1:
+            best = np.linalg.svd(self._responses[0], full_matrices=False)[0][:, :1]
+            shapes.insert(0, best * np.copysign(1, constant @ best))
+        elif self._target.separately:
+            shapes += [shapes[0] * generator.choice([-1, 1], directions) for _ in range(16)]
+            shapes = self._promising(np.array(shapes))
         return [self._weights(u) for u in shapes]
 
-    def ascend(self, weights: Floats) -> Floats:
+    def _promising(self, shapes: Floats) -> list[Floats]:
+        """Climb from all (starts, shapes, directions) at once, and return the best few.
+
+        It is a power iteration, with Lawson's weights on the attacks that are seen least.
+        """
+        M = self._responses
+        size = np.linalg.norm(M, axis=(1, 2))
+        if not size.all():
+            return [shapes[0]]
+        u, shares = shapes.transpose(2, 1, 0), np.outer(size.min() / size, np.ones(len(shapes)))
+        for _ in range(CLIMB):
+            u = u / or_one(np.linalg.norm(u, axis=1, keepdims=True))
+            w = np.sum(M.swapaxes(1, 2) @ (u * shares[:, None]), axis=0)
+            u = M @ (w / or_one(np.linalg.norm(w, axis=0)))
+            reach = np.linalg.norm(u, axis=1) + 1e-30 * size.min()
+            shares *= np.maximum(reach.min(axis=0) / reach, 0.1) ** 0.3
+            shares = np.maximum(shares / shares.max(axis=0), 1e-3 * size.min() / size[:, None])
+        least = reach.min(axis=0)
+        _, distinct = np.unique(np.round(-np.log(least), 2), return_index=True)
+        return [
+            u[:, :, start].T for start in distinct[:ASCENTS] if u[:, :, start].any(0).all()
+        ] or [shapes[0]]
+
+    def _ascend(self, weights: Floats) -> Floats:
         """Improve u by a quasi-Newton search on the program's value.
 
         Every u gives a valid lower bound. Alternating between z and u instead stalls far from the
