@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 from firmware_sim.extras import require
+from firmware_sim.toolchain import msvc
 from synth.errors import CheckError, InputError, MissingToolError, closest, quoted
 
 EXACT_C99 = ("-std=c99", "-ffp-contract=off")
 
+_SHARED = ("-shared",) if sys.platform == "win32" else ("-shared", "-fPIC")
 _ZIG = (sys.executable, "-m", "ziglang", "cc")
 _GCC_CORES = {
     "cortex-m4": ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
@@ -37,27 +42,56 @@ class CodeError(CheckError):
 
 @dataclass(frozen=True)
 class Compiler:
-    """A compiler that takes GCC's options; ``link_flags`` go after the sources."""
+    """A C compiler. It is given GCC's options; ``link_flags`` go after the sources.
+
+    ``dialect`` is ``"msvc"`` for clang with Microsoft's linker, and ``"cl"`` for a compiler that
+    also takes Microsoft's options. Those two make only DLLs.
+    """
 
     name: str
     command: tuple[str, ...]
     link_flags: tuple[str, ...] = ()
+    dialect: Literal["gcc", "msvc", "cl"] = "gcc"
 
-    def link(self, sources: Sequence[Path], output: Path, flags: Sequence[str] = ()) -> Path:
+    def link(
+        self,
+        sources: Sequence[Path],
+        output: Path,
+        flags: Sequence[str] = (),
+        linker_options: Sequence[str] = (),
+    ) -> Path:
         """Compile and link the sources into ``output``. Their folders are the include path."""
-        paths = [source.absolute() for source in sources]
-        includes = dict.fromkeys(f"-I{path.parent}" for path in paths)
-        arguments = [*EXACT_C99, "-O2", *flags, *includes, *map(str, paths), *self.link_flags]
-        result = subprocess.run(
-            [*self.command, *arguments, "-o", str(output)],
-            capture_output=True,
-            text=True,
-            errors="replace",
-            check=False,
-        )
-        if result.returncode != 0 or not output.exists():
-            raise CodeError(f"{self.name} could not compile it: {_first_error(result.stderr)}")
+        if self.dialect == "cl":
+            ending = [*msvc.cl_output(output), "-link", *linker_options]
+        else:
+            passed = (word for option in linker_options for word in ("-Xlinker", option))
+            ending = [*self.link_flags, *passed, "-o", str(output)]
+        self._run([*self._options(sources, flags), *ending])
+        if not output.exists():
+            raise CodeError(f"{self.name} could not compile it: it wrote no file")
         return output
+
+    def library(self, sources: Sequence[Path], folder: Path, flags: Sequence[str] = ()) -> Path:
+        """Link, in ``folder``, a library that exports every ``int32_t function(...)``."""
+        exports = []
+        if self.dialect != "gcc":
+            exports = msvc.exports(self._run([*self._options(sources, flags), "-E"]))
+        name = "code.dll" if exports or sys.platform == "win32" else "code.so"
+        return self.link(sources, folder / name, flags, exports)
+
+    def _options(self, sources: Sequence[Path], flags: Sequence[str]) -> list[str]:
+        paths = [source.absolute() for source in sources]
+        flags = ["-O2", *flags, *dict.fromkeys(f"-I{path.parent}" for path in paths)]
+        if self.dialect == "cl":
+            return msvc.cl_options(self.name, flags, paths)
+        return [*EXACT_C99, *flags, *map(str, paths)]
+
+    def _run(self, arguments: Sequence[str]) -> str:
+        result = _output_of([*self.command, *arguments])
+        if result.returncode != 0:
+            messages = result.stderr if "-E" in arguments else result.stdout + result.stderr
+            raise CodeError(f"{self.name} could not compile it: {_first_error(messages)}")
+        return result.stdout
 
 
 def present(paths: Sequence[Path]) -> list[Path]:
@@ -70,24 +104,50 @@ def present(paths: Sequence[Path]) -> list[Path]:
 
 def host_compiler() -> Compiler:
     """Return ``$CC``, else the system's compiler, else the one in the ``ziglang`` package."""
-    shared = ("-shared",) if sys.platform == "win32" else ("-shared", "-fPIC")
-    chosen = shlex.split(os.environ.get("CC", ""), posix=sys.platform != "win32")
-    if chosen:
-        if shutil.which(chosen[0]) is None:
-            raise MissingToolError(
-                f'CC names the C compiler "{chosen[0]}", which was not found. Correct or unset CC; '
-                'if you have no compiler, "pip install ziglang" brings one.'
-            )
-        return Compiler(Path(chosen[0]).name, tuple(chosen), shared)
+    if chosen := os.environ.get("CC", "").strip():
+        return _host_compiler(_command_in(chosen))
     for name in ("cc", "gcc", "clang"):
         if shutil.which(name):
-            return Compiler(name, (name,), shared)
+            return _host_compiler((name,))
     if find_spec("ziglang"):
-        return Compiler("zig cc", _ZIG, shared)
+        return Compiler("zig cc", _ZIG, _SHARED)
+    if sys.platform == "win32" and shutil.which("cl"):  # last, as it may be the 32-bit one
+        return _host_compiler(("cl",))
     raise MissingToolError(
         'no C compiler was found. Run "pip install ziglang", or install one ("apt install gcc", '
         '"xcode-select --install"), or name one in the environment variable CC.'
     )
+
+
+def _command_in(text: str) -> tuple[str, ...]:
+    """Split ``$CC`` into a program and its options. The program's path needs no quotes."""
+    ends = [space.start() for space in re.finditer(r"\s+|$", text)]
+    program = next((text[:end] for end in reversed(ends) if shutil.which(text[:end])), "")
+    words = shlex.shlex(text[len(program) :], posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":  # where these are parts of paths
+        words.escape, words.quotes = "", '"'
+    try:
+        command = (program, *words) if program else tuple(words)
+    except ValueError:
+        raise InputError(f"CC has a quote that is not closed: {text}") from None
+    if shutil.which(command[0]) is None:
+        raise MissingToolError(
+            f'CC names the C compiler "{text}", which was not found. Correct or unset CC; '
+            'if you have no compiler, "pip install ziglang" brings one.'
+        )
+    return command
+
+
+@cache
+def _host_compiler(command: tuple[str, ...]) -> Compiler:
+    name = re.sub(r"\.exe$", "", Path(command[0]).name, flags=re.IGNORECASE)
+    if name.lower() in msvc.CL_NAMES:
+        return Compiler(name.lower(), command, dialect="cl")
+    may_be_msvc = sys.platform == "win32" or "clang" in name
+    if may_be_msvc and "msvc" in _output_of([*command, "-dumpmachine"]).stdout:
+        return Compiler(name, command, ("-shared",), "msvc")
+    return Compiler(name, command, _SHARED)
 
 
 def cross_compiler(core: str) -> Compiler:
@@ -105,14 +165,18 @@ def cross_compiler(core: str) -> Compiler:
 
 def zig_cross_compiler(core: str) -> Compiler:
     """Return the cross compiler that comes from pip."""
-    require("ziglang", "cortex-m", f"Compiling for {core} without arm-none-eabi-gcc")
+    require("ziglang", "compiler", f"Compiling for {core} without arm-none-eabi-gcc")
     return Compiler("zig cc", (*_ZIG, *_ZIG_CORES[core], "-fno-unwind-tables"))
 
 
 def windows_compiler() -> Compiler:
     """Return a compiler of 64-bit Windows DLLs; it works on any host."""
-    require("ziglang", "cortex-m", "Compiling for Windows")
+    require("ziglang", "compiler", "Compiling for Windows")
     return Compiler("zig cc", (*_ZIG, "-target", "x86_64-windows-gnu"), ("-shared",))
+
+
+def _output_of(command: Sequence[str]) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
 
 
 def _first_error(messages: str) -> str:

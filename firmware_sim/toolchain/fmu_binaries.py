@@ -27,7 +27,8 @@ class Platform:
     def binary(self, identifier: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
         """Return the library that an FMU's ``files`` compile to, by its path in the FMU."""
         compiler, name = self.compiler(), identifier + self.suffix
-        compiler = replace(compiler, link_flags=(*compiler.link_flags, "-lm"))
+        if compiler.dialect == "gcc":  # Microsoft's C library holds the mathematics itself
+            compiler = replace(compiler, link_flags=(*compiler.link_flags, "-lm"))
         header = {"sources/fmi2Functions.h": render("fmu/fmi2Functions.h.j2").encode()}
         with scratch_folder() as folder:
             (folder / "sources").mkdir()

@@ -29,11 +29,7 @@ def scratch_folder() -> Iterator[Path]:
 def load_library(sources: Sequence[Path], flags: Sequence[str] = ()) -> Library:
     """Compile C files and load them into this process. Nothing is left on disk."""
     with scratch_folder() as folder:
-        path = host_compiler().link(sources, folder / "code.so", flags)
-        try:
-            return Library(path)
-        except OSError as error:
-            raise CodeError(f"the compiled code could not be loaded: {error}") from error
+        return Library(host_compiler().library(sources, folder, flags), CodeError)
 
 
 @contextmanager
@@ -42,7 +38,7 @@ def isolated_library(
 ) -> Iterator[IsolatedLibrary]:
     """Compile C files and load them into a process of their own, which may crash or hang."""
     with scratch_folder() as folder, (folder / "log").open("wb") as log:
-        path = host_compiler().link(sources, folder / "code.so", flags)
+        path = host_compiler().library(sources, folder, flags)
         command = [sys.executable, "-P", library.__file__, str(path), str(seconds_per_call)]
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log
@@ -72,9 +68,12 @@ class IsolatedLibrary:
         try:
             pickle.dump((function, values), requests)
             requests.flush()
-            result, written = pickle.load(replies)
+            reply = pickle.load(replies)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             raise CodeError(self._cause_of_death()) from error
+        if isinstance(reply, str):
+            raise CodeError(reply)
+        result, written = reply
         for argument, content in zip(arguments, written, strict=True):
             if not isinstance(argument, int) and argument.flags.writeable:
                 argument[...] = np.frombuffer(content, argument.dtype).reshape(argument.shape)
