@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -36,8 +37,18 @@ def make_parser() -> argparse.ArgumentParser:
         text = module.__doc__ or ""
         command = subcommands.add_parser(found.name, help=text.partition("\n")[0], description=text)
         module.add_arguments(command)
-        command.set_defaults(execute=module.execute)
+        command.set_defaults(execute=module.execute, command=found.name)
     return parser
+
+
+def _prepare_output(csv: bool) -> None:
+    """Survive a legacy code page, which Windows gives to every file and pipe.
+
+    Text for reading escapes what its encoding lacks. Redirected CSV is data, so it is UTF-8.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = "utf-8" if csv and not sys.stdout.isatty() else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,7 +60,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     from synth.errors import ResidgenError
 
+    _prepare_output(csv=False)
     arguments = make_parser().parse_args(argv)
+    _prepare_output(csv=arguments.command == "run" or getattr(arguments, "csv", False))
     log = logging.getLogger("residgen")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
