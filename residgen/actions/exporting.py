@@ -7,7 +7,6 @@ import os
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from codegen.c.c_files import detector_files
 from codegen.fmu.fmu_files import fmu_files
@@ -15,6 +14,7 @@ from codegen.options import first_built
 from codegen.program import Program
 from firmware_sim.toolchain.compilers import present
 from firmware_sim.toolchain.fmu_binaries import platforms
+from residgen.files.folder import staging_folder
 from residgen.project.build_folder import Build, built_program, load_build
 from synth.errors import InputError, MissingToolError
 
@@ -68,8 +68,8 @@ def _sources_on_disk(folder: Path, program: Program) -> dict[str, bytes]:
 def _write_archive(path: Path, files: Mapping[str, bytes]) -> None:
     """Write all or nothing, with no trace of the time or the system."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".residgen-", dir=path.parent) as staging:
-        draft = Path(staging, path.name)
+    with staging_folder(path.parent) as staging:
+        draft = staging / path.name
         with zipfile.ZipFile(draft, "w") as archive:
             for name, content in files.items():
                 entry = zipfile.ZipInfo(name)

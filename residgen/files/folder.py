@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import secrets
 import shutil
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from synth.errors import InputError
 
@@ -17,6 +17,21 @@ log = logging.getLogger(__name__)
 
 MANIFEST = "SHA256SUMS"
 """Lists what a build wrote, so that the next can tell it from the user's files."""
+
+
+@contextmanager
+def staging_folder(parent: Path) -> Iterator[Path]:
+    """Give a temporary folder for files that will be moved into ``parent``.
+
+    It has ordinary permissions. Those of `tempfile` are for the owner alone, and on Windows a file
+    inherits them and keeps them when it is moved.
+    """
+    folder = parent / f".residgen-{secrets.token_hex(4)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_files(folder: Path, files: Mapping[str, str]) -> None:
@@ -50,8 +65,8 @@ def install(folder: Path, files: Mapping[str, str], *, earlier_build: bool) -> N
         refuse_to_overwrite(folder, {name: files[name] for name in files.keys() - ours})
     folder.mkdir(parents=True, exist_ok=True)
     untouched = {name for name, digest in listed.items() if _file_digest(folder / name) == digest}
-    with TemporaryDirectory(prefix=".residgen-", dir=folder) as staging:
-        new, old = Path(staging, "new"), Path(staging, "old")
+    with staging_folder(folder) as staging:
+        new, old = staging / "new", staging / "old"
         write_files(new, files)
         moves = [(folder / name, old / name) for name in sorted(untouched - files.keys())]
         edited = []
