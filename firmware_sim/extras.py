@@ -11,14 +11,19 @@ from synth.errors import MissingToolError
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import ``module``, or say how to install the extra that brings it."""
+    """Import ``module``, or say how to install or mend the extra that brings it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
-        wanted = _requirements(extra) or [module.partition(".")[0]]
-        command = "pip install " + " ".join(f'"{requirement}"' for requirement in wanted)
+    except Exception as error:  # one that was built for another NumPy raises what it likes
+        package = module.partition(".")[0]
+        wanted = " ".join(f'"{requirement}"' for requirement in _requirements(extra) or [package])
+        needs = f'{purpose} needs the package "{module}" (residgen\'s "{extra}" extra)'
+        if isinstance(error, ModuleNotFoundError) and error.name in (package, module):
+            raise MissingToolError(f"{needs}. Run: pip install {wanted}") from error
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
         raise MissingToolError(
-            f'{purpose} needs the package "{module}" (residgen\'s "{extra}" extra). Run: {command}'
+            f"{needs}, which is installed but cannot be imported ({cause}). "
+            f"Run: pip install --upgrade {wanted}"
         ) from error
 
 
