@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint dependencies
 
 demo: .venv/installed
 	$(BIN)/residgen demo
@@ -13,6 +13,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+dependencies: .venv/installed-dev
+	$(BIN)/python .ci/dependencies.py wheels
+	$(BIN)/python .ci/dependencies.py lowest
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
