@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
-from synth.detector.design import Signal
+from synth.detector.design import Design, Signal
 
 _LONGEST_STEM = 24
 
@@ -50,9 +50,19 @@ def signal_label(signal: Signal) -> str:
     return f"{signal.name} [{signal.unit}]" if signal.unit else signal.name
 
 
+def column_label(design: Design, column: int) -> str:
+    """Return the label of a column of the filters: its signal's, and how old it is."""
+    if column < len(design.signals):
+        return signal_label(design.signals[column])
+    one = design.delayed[column - len(design.signals)]
+    ago = f"{one.samples} sample{'s' * (one.samples > 1)} ago"
+    return f"{signal_label(design.signals[one.signal])}, {ago}"
+
+
 def signal_description(signal: Signal) -> str:
     """Return a signal's label with its scaling, for a comment in any language."""
     text = f"{signal_label(signal)}, full scale {float(signal.full_scale)}"
-    if signal.operating_point == "first":
+    if signal.operating_point == "first" and not signal.period:
         return f"{text}, relative to its first valid reading"
-    return f"{text} about {float(signal.centre)}" if signal.centre else text
+    text += f" about {float(signal.centre)}" if signal.centre else ""
+    return f"{text}, which is also its period" if signal.period else text

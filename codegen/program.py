@@ -61,6 +61,13 @@ class Program:
         return tuple(f"{self.prefix.upper()}_IN_{tail}" for tail in tails)
 
     @cached_property
+    def column_names(self) -> tuple[str, ...]:
+        """The C name of each column's index: the `input_names`, then the delayed ones."""
+        tails, stem = identifiers(self.design.signal_names), self.prefix.upper()
+        delayed = (f"{stem}_AGO_{one.samples}_{tails[one.signal]}" for one in self.design.delayed)
+        return (*self.input_names, *delayed)
+
+    @cached_property
     def channel_names(self) -> tuple[str, ...]:
         """The C name of each channel's index."""
         tails = identifiers(channel.name for channel in self.design.channels)
@@ -69,7 +76,7 @@ class Program:
     @cached_property
     def condition_names(self) -> tuple[str, ...]:
         """The C name of each condition's value in the status."""
-        _, *tails = identifiers(["mask", *(one.name for one in self.design.conditions)])
+        _, _, *tails = identifiers(["mask", "shift", *(one.name for one in self.design.conditions)])
         return tuple(f"{self.prefix.upper()}_CONDITION_{tail}" for tail in tails)
 
     @cached_property
@@ -89,6 +96,19 @@ class Program:
         """The length of each delayed signal's ring buffer, by the signal's index."""
         ordered = sorted(self.design.delayed, key=lambda column: (column.signal, column.samples))
         return {column.signal: column.samples for column in ordered}
+
+    @cached_property
+    def rings(self) -> dict[int, list[int]]:
+        """The signals that have a ring buffer of each length."""
+        return {
+            length: [signal for signal, depth in self.depths.items() if depth == length]
+            for length in sorted(set(self.depths.values()))
+        }
+
+    @cached_property
+    def compared(self) -> list[int]:
+        """The signals that some condition compares with the sample before."""
+        return sorted({i for sizes in self.watched for i, size in sizes.items() if size is None})
 
     @cached_property
     def watched(self) -> tuple[dict[int, Any], ...]:
@@ -120,6 +140,11 @@ class Program:
         """Whether something must be taken off an input in range to get its deviation."""
         _, centre, _ = self.format.limits(self.design.signals)
         return bool(self.first_signals or self.periods or centre.any())
+
+    @property
+    def takes_inputs_as_columns(self) -> bool:
+        """Whether inputs in range are the filters' columns just as they are."""
+        return not (self.has_operating_points or self.design.delayed)
 
     def padded(self, rows: ArrayLike) -> Raw:
         """Return a value for each row of a filter, with zeros up to the highest degree."""

@@ -6,7 +6,14 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
-from codegen.c_text import c_comment, c_string, rounded_up, signal_description, signal_label
+from codegen.c_text import (
+    c_comment,
+    c_string,
+    column_label,
+    rounded_up,
+    signal_description,
+    signal_label,
+)
 from codegen.formats.number_format import bit_patterns
 
 
@@ -25,6 +32,7 @@ def environment() -> Environment:
         bit_patterns=bit_patterns,
         c_comment=c_comment,
         c_string=c_string,
+        column_label=column_label,
         rounded_up=rounded_up,
         signal_label=signal_label,
         signal_description=signal_description,

@@ -148,6 +148,9 @@ def featured_design(seed=0, features=FEATURES, *, signals=5, residuals=2, **sett
         taps = 1e3 * rng.standard_normal((len(owners), len(scales))) / scales
         taps *= (rng.random(taps.shape) < 0.4) | np.eye(*taps.shape, dtype=bool)
         bank[0] = Residual("pool", taps, 0.0, 1, 1, 1, pooled=owners, clip=8.0)
+        bank[1:] = [replace(one, suspect=i) for i, one in enumerate(bank[1:signals])] + bank[
+            signals:
+        ]
     changed = {"signals": tuple(inputs), "residuals": tuple(bank), "delayed": delayed}
     design = _calibrated(replace(design, latch="latch" in features, **changed))
     conditions = ()

@@ -8,16 +8,17 @@ import numpy as np
 
 from codegen.c.kernel import plan_kernel
 from codegen.exact.golden import golden_vectors
+from codegen.formats.sections import column_signals
 from codegen.program import Program, preferred
 from codegen.rendering import render
-from synth.detector.design import Design
+from synth.detector.design import Delayed, Design
 
 
 def c_files(programs: Sequence[Program]) -> dict[str, str]:
     """Return the text of every C file, by its path in the build folder."""
     design, example = programs[0].design, preferred(programs, "q31", "f32", "q15")
     files = {path: text for program in programs for path, text in detector_files(program).items()}
-    files["c/main.c"] = render("c/main.c.j2", program=example, stuck=_loudest_signal(design))
+    files["c/main.c"] = render("c/main.c.j2", program=example, stuck=_loudest_column(design))
     files["c/CMakeLists.txt"] = render(
         "c/CMakeLists.txt.j2", design=design, programs=programs, example=example
     )
@@ -35,7 +36,7 @@ def detector_files(program: Program) -> dict[str, str]:
     }
 
 
-def _loudest_signal(design: Design) -> int:
-    """The signal whose full scale moves residual 0 the most."""
-    full_scale = [signal.full_scale for signal in design.signals]
-    return int(np.argmax(np.abs(design.residuals[0].taps).sum(axis=0) * full_scale))
+def _loudest_column(design: Design) -> Delayed:
+    """The column whose full scale moves residual 0 the most. A stuck angle does not move it."""
+    full_scale = [0 if signal.period else signal.full_scale for signal in column_signals(design)]
+    return design.columns[np.argmax(np.abs(design.residuals[0].rows).sum(axis=0) * full_scale)]

@@ -48,10 +48,12 @@ class Kernel:
 def plan_kernel(program: Program) -> Kernel | None:
     """Return the plan, or None where plain C is as good or the processor lacks the format."""
     count = len(program.design.signals)
-    dense = tuple(f for f in program.filters if np.mean(f.taps != 0) >= _LEAST_DENSITY)
+    dense = tuple(
+        f for f in program.filters if not f.pooled and np.mean(f.taps != 0) >= _LEAST_DENSITY
+    )
     if program.form == "loop" or program.format.name == "f64":
         return None
-    if count < _FEWEST_SIGNALS or not dense:
+    if count < _FEWEST_SIGNALS or not dense or program.design.delayed:
         return None
     registers = _CORE_REGISTERS if program.format.fixed else _FLOAT_REGISTERS[: 2 * count]
     half = len(registers) // 2

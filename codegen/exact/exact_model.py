@@ -63,7 +63,10 @@ def exact_conditions(program: Program) -> Conditions:
 
 
 class ExactModel(RawEngine):
-    """Runs a program in Python, with the arithmetic of its number format."""
+    """Runs a program in Python, with the arithmetic of its number format.
+
+    ``columns`` are the raw (samples, columns) that the filters took in the latest `step`.
+    """
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -87,9 +90,9 @@ class ExactModel(RawEngine):
     def step(self, inputs: Raw) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs; at least one."""
         deviations, valid = self._inputs(inputs)
-        columns, outputs = self._columns(deviations), Outputs.zeros(self.program, len(inputs))
+        self.columns, outputs = self._columns(deviations), Outputs.zeros(self.program, len(inputs))
         for index, arithmetic in enumerate(self._filters):
-            outputs.residual[:, index], outputs.energy[:, index] = arithmetic(columns)
+            outputs.residual[:, index], outputs.energy[:, index] = arithmetic(self.columns)
         condition, overdue = self._conditions(deviations)
         status = self._judge(outputs.energy, condition)
         outputs.status[:] = status_words(status, ~np.asarray(valid.all(axis=1)), condition, overdue)

@@ -19,7 +19,8 @@ from synth.arrays import Floats
 from synth.errors import InputError
 
 DRIVER_FUNCTIONS = tuple(
-    f"driver_{name}" for name in ("state_size", "reset", "selftest", "units", "encode", "run")
+    f"driver_{name}"
+    for name in ("state_size", "reset", "acknowledge", "selftest", "units", "encode", "run")
 )
 _VALUES_PER_CALL = 1 << 17  # keeps a call's arrays within an emulator's memory
 
@@ -70,6 +71,10 @@ class CompiledEngine(RawEngine):
     def reset(self) -> None:
         """Start a new run."""
         self.machine.call("driver_reset", self.state)
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self.machine.call("driver_acknowledge", self.state)
 
     def selftest(self) -> int:
         """Run the golden vectors, and return 0 or the number of the first that fails."""
