@@ -87,7 +87,7 @@ def export_csv(
         cell for a missing value and "nan" for one that is not finite.
     """
     reader = open_rows(source, signals, sample_time, replace(options, non_finite="missing"))
-    has_runs = reader.selection.run is not None
+    has_runs = reader.selection.frame.run is not None
     writer = CsvWriter(stream, ["time", *["run"] * has_runs, *reader.selection.names])
     if signals is None and reader.ignored:
         log.warning(
@@ -175,7 +175,7 @@ class _Tally:
         return TraceSummary(
             source=reader.table.source,
             format=reader.table.format,
-            time=reader.clock.meaning if reader.clock else "none; each row is one sample",
+            time=reader.clock.meaning() if reader.clock else "none; each row is one sample",
             signals=signals,
             ignored=reader.ignored,
             runs=tuple(self._runs),

@@ -13,6 +13,7 @@ _OPTIONS = {
     "time_column": 'the column of time stamps; "" if each row is one sample',
     "time_unit": "ns, us, ms, s, min, h or d",
     "run_column": 'the column that labels runs; "" for none',
+    "time_zone": "where stamps without a zone were taken, such as Europe/Berlin",
     "separator": "the character between cells",
     "decimal": "the decimal mark: . or ,",
     "encoding": "the code page, such as cp1251",

@@ -78,7 +78,7 @@ def as_text(cell: object) -> str:
     if isinstance(cell, datetime):
         return cell.isoformat()
     if isinstance(cell, timedelta):
-        return repr(cell.total_seconds())
+        return f"{cell.days} days {timedelta(0, cell.seconds, cell.microseconds)}"
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.extras import require
@@ -34,7 +35,9 @@ def open_parquet(path: Path, options: TraceOptions) -> Table:
         wanted, start = {index: names[index] for index in sorted({*numeric, *raw})}, 0
         for batch in batches(chunk_rows(len(wanted)), list(wanted.values())):
             with reading(path, "Parquet"):
-                arrays = {index: _array(batch.column(name)) for index, name in wanted.items()}
+                arrays = {
+                    index: _array(batch.column(name), options) for index, name in wanted.items()
+                }
             yield array_chunk(arrays, start, numeric, raw, options)
             start += len(batch)
 
@@ -44,12 +47,15 @@ def open_parquet(path: Path, options: TraceOptions) -> Table:
         # pandas stores an index without a name under this one.
         replace(
             headings.heading("" if name.startswith("__index_level_") else name),
-            kind=kind_of_array(_array(column), options),
+            kind=kind_of_array(_array(column, options), options),
         )
         for name, column in zip(names, columns, strict=True)
     ]
     return Table(str(path), "Parquet", headings.distinct(found), read)
 
 
-def _array(column: Any) -> NDArray[Any]:
-    return column.to_numpy(zero_copy_only=False)
+def _array(column: Any, options: TraceOptions) -> NDArray[Any]:
+    array = column.to_numpy(zero_copy_only=False)
+    if options.time_zone and getattr(column.type, "tz", None):  # these are in UTC, not in that zone
+        return np.datetime_as_string(array, timezone="UTC")
+    return array

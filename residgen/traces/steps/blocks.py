@@ -59,7 +59,10 @@ def sampled(
         samples += len(block.time)
         yield block
     if not samples:
-        raise InputError(f"{source}: no sample has a time and a value for every signal.")
+        raise InputError(
+            f"{source}: no sample has a time and a value for every signal. If an empty cell "
+            "means that a value is unchanged, set on_change = true in [traces]."
+        )
 
 
 def _sample(

@@ -17,6 +17,7 @@ from residgen.files.decoding import as_western
 from residgen.traces.formats.opening import Source, open_table
 from residgen.traces.steps.clock import Clock
 from residgen.traces.steps.labels import Judge, judged
+from residgen.traces.steps.second_clock import CheckedClock
 from residgen.traces.steps.selection import Selection, select, select_all
 from residgen.traces.tables.cells import missing_numbers
 from residgen.traces.tables.table import CellError, Chunk, Table
@@ -87,13 +88,13 @@ class RowReader:
     @property
     def ignored(self) -> tuple[str, ...]:
         """The names of the columns that are not read."""
-        used = {*self.selection.signals, *self.selection.frame}
+        used = {*self.selection.signals, *self.selection.frame.own}
         unused = (one for index, one in enumerate(self.table.headings) if index not in used)
         return tuple(one.name for one in unused if not one.is_margin)
 
     def __iter__(self) -> Iterator[Rows]:
-        if (time := self.selection.time) is not None:
-            self.clock = Clock(self.table.headings[time], time, self.selection.date, self.options)
+        if self.selection.frame.time is not None:
+            self.clock = CheckedClock(self.table, self.selection.frame, self.options)
         done, run = 0, None
         try:
             for rows in _in_pieces(self._labelled()):
@@ -112,11 +113,13 @@ class RowReader:
     def first_cell(self, rows: Rows, flags: Flags) -> str:
         """Name the first of `Rows.cells` that is flagged."""
         row, at = np.argwhere(flags)[0]
-        return self.table.spot(rows.places[row], (self.selection.time, *self.selection.signals)[at])
+        return self.table.spot(
+            rows.places[row], (self.selection.frame.time, *self.selection.signals)[at]
+        )
 
     def _labelled(self) -> Iterator[Rows]:
         chosen = self.selection
-        for chunk in self.table.read(chosen.signals, [*chosen.frame, *chosen.labels]):
+        for chunk in self.table.read(chosen.signals, [*chosen.frame.columns, *chosen.labels]):
             if not len(chunk.places):
                 continue
             time = self.clock.seconds(chunk) if self.clock else np.zeros(len(chunk.places))
@@ -124,7 +127,8 @@ class RowReader:
             for column, judge in zip(chosen.labels, self.judges, strict=True):
                 values = np.column_stack([values, judged(chunk, column, judge, self.options)])
             rows = Rows(ONLY_RUN, chunk.places, time, values)
-            yield from [rows] if chosen.run is None else _by_label(rows, chunk, chosen.run)
+            run = chosen.frame.run
+            yield from [rows] if run is None else _by_label(rows, chunk, run)
 
     def _converted(self, values: Floats) -> Floats:
         if markers := missing_numbers(self.options):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from residgen.traces.tables import headings
-from residgen.traces.tables.table import Table
+from residgen.traces.tables.table import Heading, Table
 from residgen.traces.tables.trace_options import Column, TraceOptions
 from synth.errors import InputError, closest, quoted
 
@@ -15,6 +16,39 @@ log = logging.getLogger(__name__)
 
 _MAP_IT = "Rename it, or map it in [traces.columns]."
 _LISTED_NAMES = 12
+_SECOND_TIME = re.compile(
+    r"(time|date)[ _]?(string|stamp|time)?[ _]?(utc|local|text|\d)|timestring|t_stamp|utc"
+    r"|epoch|(unix|epoch|source|server)[ _]?time(stamp)?"
+)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Indices of the columns that say when a row was recorded.
+
+    Attributes
+    ----------
+    time : None if each row is one sample.
+    date : a column of dates that goes with times of day, or with hours.
+    fraction : a column that may hold the milliseconds of the stamps.
+    second_time : another column of stamps, to check the time against.
+    """
+
+    time: int | None
+    date: int | None = None
+    run: int | None = None
+    fraction: int | None = None
+    second_time: int | None = None
+
+    @property
+    def own(self) -> list[int]:
+        """The columns that are no signals."""
+        return [index for index in (self.time, self.date, self.run) if index is not None]
+
+    @property
+    def columns(self) -> list[int]:
+        """All the columns to read."""
+        return [index for index in astuple(self) if index is not None]
 
 
 @dataclass(frozen=True)
@@ -24,23 +58,14 @@ class Selection:
     Attributes
     ----------
     names, signals, conversions : for each signal, its name, its column, and its scale and offset.
-    time : None if each row is one sample.
-    date : a column of dates that goes with times of day.
     labels : the columns that are read as labels.
     """
 
     names: tuple[str, ...]
     signals: tuple[int, ...]
     conversions: tuple[Column, ...]
-    time: int | None
-    date: int | None
-    run: int | None
+    frame: Frame
     labels: tuple[int, ...] = ()
-
-    @property
-    def frame(self) -> list[int]:
-        """The columns of the time, the date and the run, as far as there are any."""
-        return [index for index in (self.time, self.date, self.run) if index is not None]
 
 
 def select(
@@ -49,29 +74,29 @@ def select(
     """Find the columns of ``signals`` and ``labels``, the time and the run."""
     columns = _columns(table, signals, options)
     names = [str(column.column) for column in columns]
-    indices = tuple(_find(table, name, _MAP_IT) for name in names)
+    indices = tuple(find_column(table, name, _MAP_IT) for name in names)
     for name, index in zip(names, indices, strict=True):
         spellings = table.headings[index].spellings
         # With signals "p" and "P", a column "P" must not pass for both.
         if name not in spellings and any(other != name and other in spellings for other in names):
             raise InputError(f'{table.source}: no column "{name}". {_MAP_IT}')
     labelled = tuple(
-        _find(table, name, "Name the column that holds the labels.") for name in labels
+        find_column(table, name, "Name the column that holds the labels.") for name in labels
     )
-    frame = _frame(table, indices, options)
-    return Selection(tuple(signals), indices, tuple(columns), *frame, labelled)
+    frame = find_frame(table, indices, options)
+    return Selection(tuple(signals), indices, tuple(columns), frame, labelled)
 
 
 def select_all(table: Table, options: TraceOptions) -> Selection:
     """Find the time and the run, and take every other column of numbers for a signal."""
-    frame = _frame(table, (), options)
+    frame = find_frame(table, (), options)
     indices = tuple(
         index
         for index, one in enumerate(table.headings)
-        if index not in frame and one.kind == "numbers"
+        if index not in frame.own and one.kind == "numbers"
     )
     names = tuple(table.headings[index].name for index in indices)
-    return Selection(names, indices, (Column(),) * len(indices), *frame)
+    return Selection(names, indices, (Column(),) * len(indices), frame)
 
 
 def _columns(table: Table, signals: Sequence[str], options: TraceOptions) -> list[Column]:
@@ -103,24 +128,48 @@ def _columns(table: Table, signals: Sequence[str], options: TraceOptions) -> lis
     return [Column(signal) for signal in signals]
 
 
-def _frame(
-    table: Table, taken: Collection[int], options: TraceOptions
-) -> tuple[int | None, int | None, int | None]:
-    """Return the columns of the time, the date and the run."""
-    time = _time(table, taken, options)
-    dates = [
-        index
-        for index, one in enumerate(table.headings)
-        if index != time and headings.folded(one.name) in ("date", "datum") and one.kind == "dates"
-    ]
-    has_date = dates and time is not None and table.headings[time].kind == "dates"
-    return time, dates[0] if has_date else None, _run(table, taken, options)
+def find_frame(table: Table, taken: Collection[int], options: TraceOptions) -> Frame:
+    """Find the columns of the time and the run, among those that are not ``taken``."""
+    time, run = _time(table, taken, options), _run(table, taken, options)
+    if time is None or table.time_index is not None:
+        return Frame(time, run=run)
+    free = {i: one for i, one in enumerate(table.headings) if i not in {*taken, run}}
+
+    def named(names: str, *kinds: str) -> int | None:
+        fitting = (i for i, one in free.items() if re.fullmatch(names, headings.folded(one.name)))
+        return next((index for index in fitting if free[index].kind in kinds), None)
+
+    date = named("date|datum", "dates")
+    hours = named(r"hours?|hr|he|hour[ _]?ending|stunde", "numbers", "dates")
+    if date == time and hours is not None and options.time_column is None and _repeats(table, time):
+        time = hours
+    is_of_day = table.headings[time].kind == "dates" or time == hours
+    date = date if is_of_day and date != time else None
+    others = (i for i, one in free.items() if i not in (time, date) and _is_second_time(one))
+    return Frame(
+        time,
+        date,
+        run,
+        named("millitm|ms|msec|millis|milliseconds?", "numbers") if is_of_day else None,
+        None if options.time_column else next(others, None),
+    )
+
+
+def _repeats(table: Table, column: int) -> bool:
+    """Whether most of a column's first cells equal the one before."""
+    [cells] = table.head([column])
+    return bool(2 * (cells[1:] == cells[:-1]).sum() >= len(cells) - 1)
+
+
+def _is_second_time(one: Heading) -> bool:
+    rank = 1 if _SECOND_TIME.fullmatch(headings.folded(one.name)) else headings.time_rank(one)
+    return rank is not None and (one.kind == "dates" or (one.kind == "numbers" and rank < 2))
 
 
 def _time(table: Table, taken: Collection[int], options: TraceOptions) -> int | None:
     way_out = 'Set time_column in [traces] to its name, or to "" if each row is one sample.'
     if options.time_column is not None:
-        return _find(table, options.time_column, way_out) if options.time_column else None
+        return find_column(table, options.time_column, way_out) if options.time_column else None
     if table.time_index is not None:
         return table.time_index
     free = {index: one for index, one in enumerate(table.headings) if index not in taken}
@@ -146,12 +195,13 @@ def _time(table: Table, taken: Collection[int], options: TraceOptions) -> int | 
 def _run(table: Table, taken: Collection[int], options: TraceOptions) -> int | None:
     way_out = "Set run_column in [traces] to its name."
     if options.run_column is not None:
-        return _find(table, options.run_column, way_out) if options.run_column else None
+        return find_column(table, options.run_column, way_out) if options.run_column else None
     is_there = any(index not in taken for index in headings.matches(table.headings, "run"))
-    return _find(table, "run", way_out) if is_there else None
+    return find_column(table, "run", way_out) if is_there else None
 
 
-def _find(table: Table, name: str, way_out: str) -> int:
+def find_column(table: Table, name: str, way_out: str) -> int:
+    """Return the one column of this name, or raise with ``way_out`` as the advice."""
     found = headings.matches(table.headings, name)
     if not found:
         raise InputError(f'{table.source}: no column "{name}"{_hint(table, name)}. {way_out}')

@@ -10,6 +10,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from residgen.traces.steps.jumps import SET_ZONE, is_summer_time, why_back
 from residgen.traces.steps.rows import RowReader, Rows
 from residgen.traces.tables.trace_options import TraceOptions
 from synth.arrays import Flags, Floats
@@ -23,6 +24,7 @@ TOO_SLOW = 1.05
 
 _TOLD_IN_FULL = 3
 _ENOUGH_STEPS = 100
+_ON_CHANGE = "If values are logged only when they change, set on_change = true in [traces]."
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,11 @@ class Splitter:
             yield from self._split_run(pieces)
         if self._splits.total() > _TOLD_IN_FULL:
             counts = ", ".join(f"{count} at {cause}" for cause, count in self._splits.items())
-            log.warning("%s: splits in all: %s.", self._source, counts)
+            is_open = self._options.on_change is None and self._splits.keys() - {
+                "a label that returns"
+            }
+            hint = f" {_ON_CHANGE}" if is_open else ""
+            log.warning("%s: splits in all: %s.%s", self._source, counts, hint)
 
     def _split_run(self, pieces: Iterator[Rows]) -> Iterator[Stretch]:
         latest, was_complete, started, is_dense = np.nan, True, False, False
@@ -91,7 +97,9 @@ class Splitter:
             for start, stop in pairwise(sorted({0, *edges.tolist(), len(rows)})):
                 if gaps[start]:
                     gap = f"a gap of {steps[start]:.6g} s ends at {time[start]:.10g} s"
-                    self._warn("gaps", f"{self._place(rows, start)}: {gap}")
+                    is_spring = is_summer_time(steps, start, self._reader.clock)
+                    advice = f" If summer time began, {SET_ZONE}" if is_spring else ""
+                    self._warn("gaps", f"{self._place(rows, start)}: {gap}", advice)
                 if complete[start]:
                     after_split = started and bool(gaps[start] or not follows[start])
                     yield Stretch(rows[start:stop], not started, after_split, is_dense)
@@ -99,7 +107,8 @@ class Splitter:
                 elif follows[start]:
                     row = rows[start : start + 1]
                     cell = self._reader.first_cell(row, ~np.isfinite(row.cells))
-                    self._warn("missing values", f"{self._source}, {cell}: the value is missing")
+                    what = "value" if np.isfinite(row.time[0]) else "stamp"
+                    self._warn("missing values", f"{self._source}, {cell}: the {what} is missing")
             latest, was_complete = so_far[-1], complete[-1]
 
     def _complete(self, rows: Rows) -> Flags:
@@ -118,8 +127,7 @@ class Splitter:
         if (steps < 0).any():
             row = int(np.argmax(steps < 0))
             raise InputError(
-                f"{self._place(rows, row)}: the time goes back by {-steps[row]:.6g} s. Sort the "
-                'rows by time, tell runs apart by a column "run", or export dates in UTC.'
+                f"{self._place(rows, row)}: {why_back(rows.time, steps, row, self._reader.clock)}"
             )
 
     def _check_repeats(self, rows: Rows, steps: Floats) -> None:
@@ -128,7 +136,8 @@ class Splitter:
             self._told_of_repeats = True
             log.warning(
                 "%s: many rows have the stamp of the row before, and only the last of each counts. "
-                "Export stamps with more digits, and one column for each signal.",
+                "If the stamps lack digits, export them with more. If there is a row for each tag, "
+                "set tag_column in [traces].",
                 self._place(rows, int(np.argmax(steps == 0))),
             )
 
@@ -136,17 +145,33 @@ class Splitter:
         """Jitter can lengthen the median step, and gaps the mean; only slow data does both."""
         forward = steps[steps > 0]
         slowest = max(TOO_SLOW * self._period, self._options.max_gap or 0) * (1 + 1e-9)
-        if forward.size >= enough and forward.mean() > slowest and usual_step(steps) > slowest:
+        if forward.size < enough or forward.mean() <= slowest or usual_step(steps) <= slowest:
+            return
+        place, step = self._place(rows, 0), usual_step(steps)
+        # The first and the last stamp may have only some of their rows.
+        changes = np.flatnonzero(steps > 0)
+        sharing = np.diff(changes).mean() if len(changes) > 1 else len(steps) / 2
+        if (steps == 0).any() and (sharing >= 1.5 or step / sharing <= slowest):
+            is_even = abs(step / sharing / self._period - 1) < 0.05
             raise InputError(
-                f"{self._place(rows, 0)}: from here the rows are {usual_step(steps):.6g} s apart, "
-                f"slower than the sample time of {self._period:.6g} s. Record faster or raise "
-                "sample_time; if the stamps are not in seconds, set time_unit in [traces]."
+                f"{place}: the stamps lack digits. They move in steps of {step:.6g} s, and about "
+                f"{sharing:.3g} rows share each, but the sample time is {self._period:.6g} s. "
+                "Export them with more digits."
+                + ' If no row is lost and each is one sample, set time_column = "" in [traces].'
+                * bool(is_even)
             )
+        clock = self._reader.clock
+        raise InputError(
+            f"{place}: from here the rows are {step:.6g} s apart, slower than the sample time of "
+            f"{self._period:.6g} s. Record faster or raise sample_time. {_ON_CHANGE}"
+            + " If the stamps are not in seconds, set time_unit."
+            * bool(clock and not clock.starts)
+        )
 
     def _place(self, rows: Rows, row: int) -> str:
         return f"{self._source}, {self._reader.table.spot(rows.places[row])}"
 
-    def _warn(self, cause: str, message: str) -> None:
+    def _warn(self, cause: str, message: str, advice: str = "") -> None:
         self._splits[cause] += 1
         if self._splits.total() <= _TOLD_IN_FULL:
-            log.warning("%s, so the run is split there.", message)
+            log.warning("%s, so the run is split there.%s", message, advice)

@@ -1,73 +1,107 @@
-"""Dates and times of day as people spell them, exact to the nanosecond."""
+"""A file's stamps in order: which part of a date is first, and when midnight has passed."""
 
 from __future__ import annotations
 
-import re
-from contextlib import suppress
-from datetime import date
-from functools import lru_cache
+from collections.abc import Collection
 
 import numpy as np
 
+from residgen.traces.tables.stamps import DAY, Order, Stamp, days_since_1970, parse_stamp
+from residgen.traces.tables.zones import Zones
 from synth.errors import InputError
 
-_HOUR = 3600 * 10**9
-NS_PER_DAY = 24 * _HOUR
-_WRITE_ISO = "Delete the row, or write stamps as 2024-01-31 13:05:00.25."
-
-_TIME_OF_DAY = re.compile(
-    r"(?:^|(?<=[\sT_,-]))(\d{1,3}):(\d\d)(?::(\d\d))?(?:(?:[.,]|:(?=\d{3}))(\d+))?\s*([AP]M)?"
-    r"\s*(?:Z|[A-Z]{2,4}[TZ]|UTC)?\s*(?:([-+])(\d\d):?(\d\d)?)?$",
-    re.IGNORECASE,
-)
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})")
-_MONTHS = "january february march april may june july august september october november december"
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)")
-_EPOCH = date(1970, 1, 1)
+_WRITE_ISO = "Export stamps as 2024-01-31 13:05:00.25."
+#: Past 24 hours, a spreadsheet turns a time into a date. It counts from one of these days.
+_DAY_ZERO = (-25_568, -24_107)
+_DAYS_OF_A_SPREADSHEET = 60
 
 
 class Calendar:
     """Reads a file's stamps in order, and learns from them whether the day or the month is first.
 
-    A stamp with no offset is taken as UTC, so the result never depends on the machine.
+    A stamp with no zone is taken as it stands, so the result never depends on the machine.
+
+    Attributes
+    ----------
+    midnights : how often stamps without a date have started again from zero.
     """
 
-    def __init__(self, day_first: bool | None) -> None:
-        self._orders = [True, False] if day_first is None else [day_first]
-        self._origins: dict[bool, int] = {}
-        self._day: str | None = None
+    def __init__(self, day_first: bool | None, time_zone: str | None = None) -> None:
+        orders: list[Order] = ["day", "month", "year"]
+        self._orders = orders if day_first is None else [orders[0 if day_first else 1]]
+        self.zones = Zones(time_zone)
+        self.midnights = 0
+        self._first_days: dict[Order, int] = {}
+        self._day = ""
+        self._origin: int | None = None
+        # These two count from the first stamp's midnight, by the file's own clock.
         self._midnight = 0
-        self._elapsed = 0
+        self._latest: int | None = None
 
     @property
     def starts(self) -> list[int]:
-        """The first stamp in nanoseconds since 1970, under each order that is still possible."""
-        return sorted({self._origins[order] for order in self._orders if self._origins})
+        """The first stamp in nanoseconds since 1970, under each order that is still likely."""
+        if self._origin is None:
+            return []
+        days = {self._first_days.get(order, 0) for order in self._likely(self._orders)}
+        return sorted(day * DAY + self._origin for day in days)
 
-    def elapsed(self, stamp: str, day: str = "") -> int:
-        """Return the nanoseconds since the first stamp. ``day`` dates a bare time of day."""
-        own_day, time = _split(stamp)
-        if time is None:
-            raise InputError(f'"{stamp.strip()[:40]}" is not a time. {_WRITE_ISO}')
-        day = own_day or _split(day)[0]
-        if day != self._day:
-            self._turn_to(day, time)
-        self._elapsed = self._midnight + time
-        return self._elapsed
+    @property
+    def is_dated(self) -> bool:
+        """Whether the stamps have dates."""
+        return bool(self._first_days)
 
-    def _turn_to(self, day: str, time: int) -> None:
-        midnights = {}
-        for order in self._orders:
-            if (days := _days(day, order)) is not None:
-                origin = self._origins.setdefault(order, days * NS_PER_DAY + time)
-                midnights[order] = days * NS_PER_DAY - origin
+    @property
+    def day_first(self) -> bool | None:
+        """Whether the day comes before the month, if the dates so far have shown it."""
+        return {("day",): True, ("month",): False}.get(tuple(self._likely(self._orders)))
+
+    def start_run(self) -> None:
+        """Let the next stamp go back without taking that for midnight."""
+        if not self._day:
+            self._midnight, self._latest = 0, None
+
+    def elapsed(self, cell: str, date: str = "") -> int:
+        """Return the nanoseconds since the first stamp. ``date`` goes with a bare time.
+
+        A time without a date is on the day of the row before, or just after its midnight.
+        """
+        stamp = _parsed(cell)
+        day = stamp.day or (_parsed(date).day if date.strip() else "")
+        if day and day != self._day:
+            self._turn_to(day, stamp)
+        elif not day and stamp.cycle and self._latest is not None:
+            before = self._latest - self._midnight
+            if stamp.time + stamp.cycle // 2 < before <= stamp.cycle:
+                self._midnight += stamp.cycle
+                self.midnights += 1
+        self._latest = self._midnight + stamp.time
+        first_day = self._first_days.get(self._orders[0])
+        local = None if first_day is None else first_day * DAY + self._latest
+        instant = self._latest - self.zones.offset(stamp, local)
+        if self._origin is None:
+            self._origin = instant if stamp.cycle or day else 0
+        return instant - self._origin
+
+    def _turn_to(self, day: str, stamp: Stamp) -> None:
+        numbers = {one: n for one in self._orders if (n := days_since_1970(day, one)) is not None}
+        if not self._first_days:
+            self._first_days = numbers if self._origin is None else _counted_from(day, numbers)
+        midnights = {
+            order: (number - self._first_days[order]) * DAY
+            for order, number in numbers.items()
+            if order in self._first_days
+        }
+        if self._latest is not None:
+            # A recording runs on through midnight; it does not leap a month at that very moment.
+            fitting = [
+                o for o, one in midnights.items() if 0 <= one + stamp.time - self._latest < DAY
+            ]
+            midnights = {order: midnights[order] for order in fitting or self._likely(midnights)}
         if not midnights:
             raise InputError(f'"{day[:40]}" is not a date like those before it. {_WRITE_ISO}')
-        if len(set(midnights.values())) > 1:
-            # A recording runs on through midnight; it does not leap a month at that very moment.
-            steps = {order: one + time - self._elapsed for order, one in midnights.items()}
-            midnights = {o: midnights[o] for o, step in steps.items() if 0 <= step <= _HOUR}
-        if not midnights:
+        days = (numbers[order] for order in self._likely(midnights))
+        if len(set(midnights.values())) > 1 or not self.zones.are_alike(stamp, days):
             raise InputError(
                 f'in "{day}" either the day or the month may come first. '
                 "Set day_first = true or false in [traces]."
@@ -75,13 +109,9 @@ class Calendar:
         self._orders, self._day = list(midnights), day
         self._midnight = midnights[self._orders[0]]
 
-
-def is_stamp(cell: str) -> bool:
-    """Whether a cell is a date, a time of day or both."""
-    day, time = _split(cell)
-    return (
-        time is not None and bool(cell.strip()) and {_days(day, True), _days(day, False)} != {None}
-    )
+    def _likely(self, orders: Collection[Order]) -> list[Order]:
+        """A year of two digits comes first only if a midnight has ruled out the other orders."""
+        return list(orders) if self._orders == ["year"] else [o for o in orders if o != "year"]
 
 
 def spelt(nanoseconds: int) -> str:
@@ -90,50 +120,26 @@ def spelt(nanoseconds: int) -> str:
     return text.replace("T", " ").rstrip("0").rstrip(".")
 
 
-def _split(stamp: str) -> tuple[str, int | None]:
-    """Return the date as written, and the nanoseconds since its midnight if they are valid."""
-    stamp = stamp.strip()
-    if compact := _COMPACT.match(stamp):
-        stamp = compact.expand(r"\1-\2-\3 \4:\5:\6") + stamp[compact.end() :]
-    clock = _TIME_OF_DAY.search(stamp)
-    if not clock:
-        return stamp, 0
-    return stamp[: clock.start()].rstrip(" \tT_,-"), _since_midnight(clock)
+def _parsed(cell: str) -> Stamp:
+    stamp = parse_stamp(cell)
+    if stamp is None:
+        raise InputError(
+            f'"{cell.strip()[:40]}" is not a time. {_WRITE_ISO} If this row holds no readings, '
+            "as a row of totals does not, remove it."
+        )
+    return stamp
 
 
-def _since_midnight(clock: re.Match[str]) -> int | None:
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups("")
-    if fraction and not seconds:  # a spreadsheet's mm:ss.0
-        hours, minutes, seconds = "0", hours, minutes
-    if int(minutes) > 59 or int(seconds or 0) > 60:
-        return None
-    hour = int(hours) % 12 + 12 * (half.upper() == "PM") if half else int(hours)
-    zone = int(sign + zone_hours) * 60 + int(sign + (zone_minutes or "0")) if sign else 0
-    whole = (hour * 60 + int(minutes) - zone) * 60 + int(seconds or 0)
-    return whole * 10**9 + int(fraction[:9].ljust(9, "0"))
-
-
-@lru_cache(maxsize=256)
-def _days(text: str, day_first: bool) -> int | None:
-    if not text:
-        return 0
-    found = _DATE.fullmatch(text.lower())
-    if not found:
-        return None
-    first, mark, second, last = found.groups()
-    if first.isdigit() and len(first) == 4:
-        year, month, day = first, second, last
-    elif second.isalpha() or (first.isdigit() and (day_first or mark == ".")):
-        day, month, year = first, second, last
-    else:
-        month, day, year = first, second, last
-    with suppress(ValueError):
-        full_year = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 70 else 1900)
-        if 1800 < full_year < 2200:
-            return (date(full_year, _month(month), int(day)) - _EPOCH).days
-    return None
-
-
-def _month(text: str) -> int:
-    named = (number for number, name in enumerate(_MONTHS.split(), 1) if name.startswith(text))
-    return next(named, None) or int(text)
+def _counted_from(day: str, numbers: dict[Order, int]) -> dict[Order, int]:
+    """Return the day of the times that came without a date, now that one has a date."""
+    first_days = {
+        order: zero
+        for order, number in numbers.items()
+        for zero in _DAY_ZERO
+        if 0 <= number - zero < _DAYS_OF_A_SPREADSHEET
+    }
+    if not first_days:
+        raise InputError(
+            f'"{day[:40]}" is a date, but the stamps before it have none. {_WRITE_ISO}'
+        )
+    return first_days

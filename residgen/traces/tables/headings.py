@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from residgen.files.csv_output import unguarded
 from residgen.traces.tables.table import Heading, Kind
@@ -107,8 +108,13 @@ def time_rank(one: Heading) -> int | None:
 def time_unit(one: Heading) -> str | None:
     """Return the unit of time that a heading states, as in "t [ms]" or "time_ms"."""
     suffix = re.search(rf"(^|[ _/])({_ANY_TIME_UNIT})$", folded(one.name))
-    stated = folded(one.unit) or (suffix[2] if suffix else "")
-    return next((unit for unit, known in _TIME_UNITS.items() if re.fullmatch(known, stated)), None)
+    return unit_of_time(folded(one.unit) or (suffix[2] if suffix else ""))
+
+
+@lru_cache(maxsize=64)
+def unit_of_time(word: str) -> str | None:
+    """Return the symbol of a unit of time that is written in lower case, or None."""
+    return next((unit for unit, known in _TIME_UNITS.items() if re.fullmatch(known, word)), None)
 
 
 def _split_unit(written: str) -> tuple[str, str]:

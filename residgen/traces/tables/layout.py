@@ -9,7 +9,7 @@ from itertools import islice
 
 from residgen.traces.tables import headings
 from residgen.traces.tables.cells import is_missing, is_value
-from residgen.traces.tables.dates import is_stamp
+from residgen.traces.tables.stamps import is_stamp
 from residgen.traces.tables.table import Heading, Kind, Row
 from residgen.traces.tables.trace_options import TraceOptions
 
@@ -102,7 +102,11 @@ def _is_data(row: Row, time: int, options: TraceOptions) -> bool:
     if is_datum(_cell(row, time)):
         return True
     words = [cell for cell in row if not is_missing(cell, options)]
-    is_header = time_cell(row, options) is not None or headings.is_unit(_cell(row, time))
+    if not words:  # a dash may as well stand for "no unit"
+        return any(headings.folded(cell) not in ("", "-", "none") for cell in row)
+    stamp = _cell(row, time)
+    is_unit = headings.is_unit(stamp) and not is_missing(stamp, options)
+    is_header = is_unit or time_cell(row, options) is not None
     return not is_header and any(map(is_value, words)) and not _is_units(words)
 
 

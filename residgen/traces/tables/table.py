@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from synth.arrays import Floats, Integers
@@ -77,6 +78,8 @@ class Table:
     row_word : what a user calls a row of this format.
     time_index : the time column, where the format fixes it.
     needs_time : false for data in memory, whose rows may simply be samples.
+    time_meaning, day_first : what the stamps were taken for, if they are in seconds already.
+    held_step : if each value holds until its next entry, the usual step of the busiest column.
     """
 
     source: str
@@ -86,6 +89,14 @@ class Table:
     row_word: str = "row"
     time_index: int | None = None
     needs_time: bool = True
+    time_meaning: str = ""
+    day_first: bool | None = None
+    held_step: float | None = None
+
+    def head(self, columns: Sequence[int]) -> list[NDArray[Any]]:
+        """Return the first rows of these columns, as the file has them."""
+        first = next((chunk for chunk in self.read([], columns) if len(chunk.places)), None)
+        return [first.raw[index] if first else np.empty(0) for index in columns]
 
     def spot(self, row: int, column: int | None = None) -> str:
         """Name a row, or a cell."""

@@ -6,6 +6,7 @@ import io
 from dataclasses import dataclass, field
 from typing import Literal
 
+from residgen.traces.tables.zones import find_zone
 from synth.errors import InputError
 
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
@@ -56,6 +57,10 @@ class TraceOptions:
         by default 1.5 sample times.
     between_rows : how a sample that falls between two rows is found.
     held : names or globs of signals that are never interpolated, such as a breaker's status.
+    time_zone : where stamps without a zone were taken, such as ``"Europe/Berlin"``.
+    tag_column, value_column : in a long table, the columns of each row's tag and of its value.
+        With ``tag_column = ""``, no table is taken for a long one.
+    on_change : whether values are logged only when they change, so that each holds until the next.
     """
 
     columns: dict[str, str | Column] = field(default_factory=dict)
@@ -73,12 +78,18 @@ class TraceOptions:
     between_rows: Literal["interpolate", "hold"] = "interpolate"
     # The released signatures show the repr of the default options, so later fields stay out of it.
     held: tuple[str, ...] = field(default=(), repr=False)
+    time_zone: str | None = field(default=None, repr=False)
+    tag_column: str | None = field(default=None, repr=False)
+    value_column: str | None = field(default=None, repr=False)
+    on_change: bool | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError('separator must be one character, such as ";" or "\\t".')
         if self.max_gap is not None and not self.max_gap > 0:
             raise InputError(f"max_gap must be a positive number of seconds, not {self.max_gap}.")
+        if self.time_zone is not None:
+            find_zone(self.time_zone)
         try:
             io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
         except (LookupError, ValueError):

@@ -123,6 +123,18 @@ def test_a_worksheet_with_a_title_dates_and_notes(tmp_path, runs, caplog):
     assert 'row 6, column "a"' in caplog.text
 
 
+@pytest.mark.parametrize("shown_as", ["h:mm:ss", "[h]:mm:ss"])
+def test_a_worksheets_time_runs_past_24_hours(tmp_path, runs, shown_as):
+    book = openpyxl.Workbook()
+    book.active.append(["Time [h]", "a"])
+    for second in range(86398, 86402):
+        book.active.append([second / 86400, 1])
+        book.active.cell(book.active.max_row, 1).number_format = shown_as
+    book.save(tmp_path / "x.xlsx")
+    [run] = runs(tmp_path / "x.xlsx")
+    assert np.diff(run.time).tolist() == [1, 1, 1]
+
+
 def test_one_of_several_worksheets_must_be_chosen(tmp_path, runs):
     path = workbook(tmp_path / "x.xlsx", one=[["t", "a"], [0, 1]], two=[["t", "a"], [0, 2]])
     with pytest.raises(InputError, match='"one", "two" each hold a table'):

@@ -1,0 +1,44 @@
+"""Why time may have jumped, and what then helps. Sorting the rows would mix two recordings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from residgen.traces.steps.clock import Clock
+from synth.arrays import Floats
+
+SET_ZONE = 'set time_zone in [traces], such as "Europe/Berlin", or export the stamps in UTC.'
+
+_HOUR = 3600.0
+
+
+def is_summer_time(steps: Floats, row: int, clock: Clock | None) -> bool:
+    """Whether a clock that states no zone jumps by an hour at this row, either way."""
+    is_local = clock is not None and bool(clock.starts) and not clock.is_absolute
+    return is_local and (_jumps_by(_HOUR, steps, row) or _jumps_by(-_HOUR, steps, row))
+
+
+def why_back(time: Floats, steps: Floats, row: int, clock: Clock | None) -> str:
+    """Return the message for the first row whose step is below zero."""
+    if is_summer_time(steps, row, clock):
+        advice = f"If summer time ended, keep the order of the rows and {SET_ZONE}"
+    elif (np.diff(time) < 0).sum() > 1 and not (np.diff(time) > 0).any():
+        advice = "The rows run from the newest to the oldest. Export them the other way round."
+    elif _jumps_by(-12 * _HOUR, steps, row):
+        advice = "The stamps seem to lack AM and PM. Export them with 24 hours."
+    elif _jumps_by(-24 * _HOUR, steps, row):
+        advice = "If midnight passed, export the stamps with their dates."
+    else:
+        advice = (
+            'If another recording starts here, tell them apart by a column "run". If the clock was '
+            "set back, cut the file in two here. If there is a row for each tag, set tag_column in "
+            "[traces]."
+        )
+    return f"the time goes back by {-steps[row]:.6g} s. {advice}"
+
+
+def _jumps_by(seconds: float, steps: Floats, row: int) -> bool:
+    """Whether a step is an ordinary one, and so many seconds more."""
+    others = np.delete(steps, row)
+    usual = np.median(others[others > 0]) if (others > 0).any() else 60.0
+    return bool(0 <= steps[row] - seconds <= 1.5 * usual)
