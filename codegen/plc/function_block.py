@@ -8,8 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from codegen.c_text import identifiers
-from codegen.formats.number_format import Raw
+from codegen.exact.raw_engine import CONDITION_SHIFT
+from codegen.exact.status_flags import status_flags
+from codegen.formats.number_format import Filter, Raw
+from codegen.plc.lookup_tables import Rings, Terms
 from codegen.program import Program
+from synth.detector.logic import SUSPECTS
+from synth.detector.reference import BLAME_MEMORY
 
 _TYPES = {"float32": "REAL", "float64": "LREAL", "int16": "INT", "int32": "DINT", "uint64": "LINT"}
 
@@ -20,6 +25,8 @@ class Block:
 
     program: Program
     dint_only: bool = False
+    blame_memory = BLAME_MEMORY
+    condition_shift = CONDITION_SHIFT
 
     @property
     def name(self) -> str:
@@ -79,11 +86,95 @@ class Block:
         """Which signals take their first valid reading as their operating point."""
         return np.isin(np.arange(len(self.signals)), self.program.first_signals)
 
-    def by_filter(self, field: str) -> Raw:
-        """Return a field that is one number in each filter: (residuals,)."""
+    @property
+    def periods(self) -> Raw:
+        """Each signal's period; zero unless it wraps."""
+        periods = [self.program.periods.get(index, 0) for index in range(len(self.signals))]
+        return np.array(periods, self.program.format.input_dtype)
+
+    @cached_property
+    def conditions(self) -> tuple[str, ...]:
+        """What follows ``CONDITION_`` in the name of each condition's output."""
+        return identifiers(one.name for one in self.program.design.conditions)
+
+    @property
+    def changing(self) -> list[int]:
+        """The signals whose change starts a condition."""
+        return sorted({i for one in self.program.watched for i in one if one[i] is None})
+
+    @property
+    def status_bits(self) -> dict[str, int]:
+        """The place in the status word of each output that has one."""
+        flags = status_flags(self.program.design)
+        return {flag.name.upper(): flag.bit.bit_length() - 1 for flag in flags}
+
+    @property
+    def suspects(self) -> range:
+        """What follows ``SUSPECT_`` in the names of those outputs."""
+        return range(1, 1 + SUSPECTS * self.program.design.pools)
+
+    @property
+    def bounds(self) -> dict[str, int]:
+        """The last index of each kind of loop."""
+        program, design = self.program, self.program.design
+        lengths = {
+            "INPUT": len(design.signals),
+            "COLUMN": len(design.columns),
+            "ROW": program.degree + 1,
+            "RESIDUAL": len(program.filters),
+            "FILTER": len(self.filters),
+            "SLOT": design.window,
+            "CHECK": len(self.checked),
+            "RING": len(program.depths),
+            "DELAYED": len(design.delayed),
+            "PAST": sum(program.depths.values()),
+        }
+        return {f"LAST_{name}": length - 1 for name, length in lengths.items()}
+
+    @property
+    def filters(self) -> tuple[Filter, ...]:
+        """The residuals that are made of sections."""
+        return tuple(self.program.unpooled.values())
+
+    @cached_property
+    def terms(self) -> Terms | None:
+        """The taps of the `filters` as a list, if that is shorter than their table."""
+        taps = self.by_row("taps")
+        return Terms.of(taps) if 0 < 2 * np.count_nonzero(taps) < taps.size else None
+
+    @property
+    def pool_terms(self) -> Terms:
+        """The taps of the pool."""
+        return Terms.of(self.program.filters[0].taps)
+
+    @property
+    def pool_gains(self) -> Raw:
+        """The gain of each row of a pool in fixed point."""
+        return np.array(vars(self.program.pool)["gains"])
+
+    @property
+    def checked(self) -> Raw:
+        """The signal that each row of the pool checks."""
+        return np.array(self.program.design.residuals[0].pooled)
+
+    @property
+    def rings(self) -> Rings:
+        """Where the delayed columns come from."""
+        return Rings.of(self.program)
+
+    def levels(self, kind: int) -> Raw:
+        """Return a column of `Filter.levels`: (residuals,), or (residuals, 1 + conditions)."""
+        levels = self.by_residual("levels")[:, :, kind]
+        return levels if self.conditions else levels[:, 0]
+
+    def by_residual(self, field: str) -> Raw:
+        """Return a field of each residual's `Filter`: (residuals, ...)."""
         return np.array([getattr(rounded, field) for rounded in self.program.filters])
 
+    def by_filter(self, field: str) -> Raw:
+        """Return a field of each of the `filters`."""
+        return self.by_residual(field)[self.program.design.pools :]
+
     def by_row(self, field: str) -> Raw:
-        """Return a field that has an entry for each row: (residuals, degree + 1, ...)."""
-        padded = self.program.padded
-        return np.array([padded(getattr(rounded, field)) for rounded in self.program.filters])
+        """Return a field that has an entry for each row: (filters, degree + 1, ...)."""
+        return np.array([self.program.padded(getattr(rounded, field)) for rounded in self.filters])

@@ -20,6 +20,7 @@ class VectorTables:
     inputs: Raw
     missing: Flags
     samples: Raw
+    acknowledge: Flags
     outputs: dict[str, Raw]
 
 
@@ -39,6 +40,7 @@ def vector_tables(program: Program) -> VectorTables:
         inputs=np.where(missing, 0, np.clip(inputs, -beyond, beyond)).astype(inputs.dtype),
         missing=missing,
         samples=np.array([vector.samples for vector in vectors]),
+        acknowledge=np.array([vector.acknowledge for vector in vectors]),
         outputs={
             name: np.array([vector.outputs.arrays()[name][-1] for vector in vectors])
             for name in vectors[0].outputs.arrays()

@@ -1,21 +1,28 @@
 """The emitted blocks, as a PLC program would use them."""
 
 import re
+from functools import cache
 
-import numpy as np
-
-from codegen.exact.raw_engine import Outputs
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import ACKNOWLEDGE_EVERY, Outputs, compare
+from codegen.exact.stimuli import arbitrary_inputs, standard_runs
 from codegen.options import CodeOptions
 from codegen.plc.plc_files import plc_files
-from codegen.program import lower_all
+from codegen.program import lower, lower_all
 from tests.codegen.plc.evaluator import load
 
 FORMS = ("f64", "f32", "q31", "q15", "q31_dint", "q15_dint")
+BITS = {"ALARM": 1, "INVALID": 2, "STARTING": 4, "WARNING": 8, "OVERDUE": 16, "LATCHED": 32}
+
+
+@cache
+def _files(design, format_name):
+    return plc_files(lower_all(design, CodeOptions(formats=(format_name,))))
 
 
 def source(design, form, *ends):
     """Return the text of the files of one form; the detector's when no ending is given."""
-    files = plc_files(lower_all(design, CodeOptions(formats=(form[:3],))))
+    files = _files(design, form[:3])
     return "".join(files[f"plc/{design.name}_{form}{end}"] for end in ends or [".st"])
 
 
@@ -26,14 +33,18 @@ def pins(block, pattern):
 
 
 def step(block, program, inputs):
-    """Call a detector once for each row of inputs, and return what its outputs were."""
+    """Call a detector once for each row of inputs, as `RawEngine.exercise` does."""
     outputs, readings = Outputs.zeros(program, len(inputs)), pins(block, "IN_.*")
     tails = [name.removeprefix("RESIDUAL") for name in pins(block, "RESIDUAL.*")]
+    suspects = pins(block, "SUSPECT_.*")
     for sample, row in enumerate(inputs.tolist() if program.format.fixed else inputs):
-        seen = block(RESET=False, **dict(zip(readings, row, strict=True)))
-        assert seen["STATUS"] == np.dot(
-            [seen["ALARM"], seen["INVALID"], seen["STARTING"]], [1, 2, 4]
-        )
+        # The button stays down for a while, and only its edge may count.
+        pressed = sample >= ACKNOWLEDGE_EVERY and sample % ACKNOWLEDGE_EVERY < 30
+        button = {"ACKNOWLEDGE": pressed} if program.design.latch else {}
+        seen = block(RESET=False, **button, **dict(zip(readings, row, strict=True)))
+        flags = sum(bit * seen.get(name, 0) for name, bit in BITS.items())
+        assert seen["STATUS"] == flags + 256 * seen.get("CONDITION", 0)
+        outputs.suspects[sample] = [seen[name] for name in suspects]
         outputs.status[sample], outputs.alarms[sample] = seen["STATUS"], seen["ALARMS"]
         outputs.channel[sample] = seen["CHANNEL"]
         outputs.residual[sample] = [seen[f"RESIDUAL{tail}"] for tail in tails]
@@ -45,6 +56,27 @@ def _energy(seen, name):
     if name in seen:
         return seen[name]
     return seen[f"{name}_HIGH"] * 2**32 + seen[f"{name}_MIDDLE"] * 2**16 + seen[f"{name}_LOW"]
+
+
+def assert_exact(design, form, runs):
+    """One instance takes all the runs, so a reset that forgets something shows too."""
+    program, block, found = lower(design, form[:3]), load(source(design, form)), []
+    for name, inputs in runs(program).items():
+        found.append(step(block, program, inputs))
+        expected = ExactModel(program).exercise(inputs)
+        assert compare(expected.arrays(), found[-1].arrays(), name).first == ""
+        block(RESET=True)
+    return found
+
+
+def all_runs(program):
+    runs = standard_runs(program.design)
+    encoded = {name: ExactModel(program).encode(readings) for name, readings in runs.items()}
+    return encoded | {"any bits": arbitrary_inputs(program)}
+
+
+def short_run(program):
+    return {"any bits": arbitrary_inputs(program)[:12]}
 
 
 def selftest(text):

@@ -19,7 +19,7 @@ from blark import transform as st
 INTEGERS = {"INT": 16, "DINT": 32, "LINT": 64}
 BITS = {"BOOL": 1, "WORD": 16, "DWORD": 32}
 REALS = {"REAL": np.float32, "LREAL": np.float64}
-CONVERSIONS = ("INT_TO_DINT", "DINT_TO_LINT", "LINT_TO_DINT", "BOOL_TO_WORD")
+CONVERSIONS = ("INT_TO_DINT", "DINT_TO_LINT", "LINT_TO_DINT", "BOOL_TO_WORD", "INT_TO_WORD")
 COMPARISONS = {"=": "==", "<>": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 
 
@@ -41,6 +41,12 @@ def _parser():
 
 def parse(text):
     """Return blark's tree of each function block in the text."""
+    pieces = re.split(r"(?<=^END_FUNCTION_BLOCK\n)", text, flags=re.MULTILINE)
+    return [tree for piece in pieces if piece.strip() for tree in _parsed(piece)]
+
+
+@cache
+def _parsed(text):
     try:
         return st.GrammarTransformer().transform(_parser().parse(text)).items
     except lark.UnexpectedInput as error:
@@ -103,6 +109,14 @@ def _within(type_name):
         return value
 
     return checked
+
+
+def _checked(kind, code):
+    """Return Python that gives a result its type; a call for each would take most of the time."""
+    if kind in REALS:
+        return f"({code})"
+    limit = 2 ** (INTEGERS[kind] - 1)
+    return f"(n if {-limit} <= (n := {code}) < {limit} else {kind}(n))"
 
 
 def _quotient(a, b):
@@ -204,6 +218,9 @@ class Translation:
                 bounds = f"{self.typed(node.from_, kind)}, {self.typed(node.to, kind)}"
                 lines = [f"for {code} in turns({bounds}):", *self.statements(node.statements)]
                 return [*lines, f"{code} = None"]  # its value is now undefined
+            case st.WhileStatement():
+                condition = self.typed(node.expression, "BOOL")
+                return [f"while {condition}:", *self.statements(node.statements)]
             case st.FunctionCallStatement():
                 return self.call_block(node)
         raise Refused(f"unknown statement {node}")
@@ -246,7 +263,9 @@ class Translation:
         raise Refused(f"{node} does not fit its declaration")
 
     def subscript(self, node):
-        return node.value if isinstance(node, st.Integer) else self.typed(node, "INT")
+        code, kind = (node.value, "INT") if isinstance(node, st.Integer) else self.expression(node)
+        demand(kind in ("INT", "DINT"), f"{node} is no subscript")
+        return code
 
     def typed(self, node, kind):
         code, found = self.expression(node)
@@ -278,13 +297,16 @@ class Translation:
         if op in ("AND", "OR") and kind in BITS:  # both sides are always evaluated
             return f"({left} {'&' if op == 'AND' else '|'} {right})", kind
         if op in ("+", "-", "*") and kind in INTEGERS | REALS:
-            return f"{kind}({left} {op} {right})", kind
+            return _checked(kind, f"{left} {op} {right}"), kind
         demand(op in ("/", "MOD") and kind in INTEGERS, f"{op} does not take {kind}")
         return f"{kind}({'quotient' if op == '/' else 'remainder'}({left}, {right}))", kind
 
     def function(self, name, first, second=None):
         if name == "SHL":
             return f"({self.typed(first, 'WORD')} << {self.typed(second, 'INT')} & 0xFFFF)", "WORD"
+        if name == "ABS":
+            code, kind = self.expression(first)
+            return f"{kind}(abs({code}))", kind
         demand(name in CONVERSIONS, f"no function {name}")
         source, _, kind = name.partition("_TO_")
         return f"{kind if kind in INTEGERS else 'int'}({self.typed(first, source)})", kind

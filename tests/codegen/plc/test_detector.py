@@ -10,12 +10,12 @@ import pytest
 
 from codegen.exact.exact_model import ExactModel
 from codegen.exact.raw_engine import compare
-from codegen.exact.stimuli import arbitrary_inputs, standard_runs
+from codegen.exact.stimuli import arbitrary_inputs
 from codegen.options import CodeOptions
 from codegen.plc.plc_files import plc_files
 from codegen.program import lower, lower_all
 from synth.detector.design import Channel
-from tests.codegen.plc.blocks import FORMS, pins, source, step
+from tests.codegen.plc.blocks import FORMS, all_runs, assert_exact, pins, short_run, source, step
 from tests.codegen.plc.evaluator import load, parse
 from tests.designs import AWKWARD_NAMES, random_design, varied_design
 
@@ -31,28 +31,24 @@ ST_NAMES = (
     *("ABS", "RESET", "alarm", "i", "OUT", "частота", "мощность", "x" * 99, "x" * 100),
 )
 
-
-def assert_exact(design, form, runs):
-    """One instance takes all the runs, so a reset that forgets something shows too."""
-    program, block = lower(design, form[:3]), load(source(design, form))
-    for name, inputs in runs(program).items():
-        expected = ExactModel(program).step(inputs).arrays()
-        assert compare(expected, step(block, program, inputs).arrays(), name).first == ""
-        block(RESET=True)
-
-
-def all_runs(program):
-    runs = standard_runs(program.design)
-    encoded = {name: ExactModel(program).encode(readings) for name, readings in runs.items()}
-    return encoded | {"any bits": arbitrary_inputs(program)}
+# What the smallest block lacks. Blark's own parser needs seconds for every hundred lines.
+OTHER_SYNTAX = """FUNCTION_BLOCK other
+VAR_IN_OUT sum : DINT; END_VAR
+VAR part : helper; END_VAR
+WHILE sum < DINT#-3 DO part(A := sum MOD DINT#2, B := ABS(sum) / DINT#8 - part.C); END_WHILE;
+FOR j := INT#0 TO LAST DO sum := LINT_TO_DINT(LINT#5 * DINT_TO_LINT(sum)); END_FOR;
+END_FUNCTION_BLOCK
+"""
 
 
-def short_run(program):
-    return {"any bits": arbitrary_inputs(program)[:12]}
-
-
-@pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("design", DESIGNS)
+# REAL and LREAL share their text; each design gets one of them, and each kind of sum.
+@pytest.mark.parametrize(
+    ("design", "form"),
+    [
+        *itertools.product(["bank", "negative pole"], ["f32", "q31", "q15_dint"]),
+        *itertools.product(["smallest", "slow pole"], ["f64", "q15", "q31_dint"]),
+    ],
+)
 def test_every_output_bit_is_the_models(design, form):
     assert_exact(DESIGNS[design], form, all_runs)
 
@@ -88,7 +84,7 @@ def test_awkward_units_residuals_and_channels_stay_text():
 
 
 def test_blarks_own_parser_builds_the_same_tree():
-    text = source(DESIGNS["smallest"], "q15_dint") + source(DESIGNS["smallest"], "f32")
+    text = source(DESIGNS["smallest"], "f32") + OTHER_SYNTAX
     by_blark = blark.parse.parse_source_code(text).transform().items
     assert [_code(block) for block in by_blark] == [_code(block) for block in parse(text)]
 

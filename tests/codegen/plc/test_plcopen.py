@@ -7,9 +7,8 @@ import pytest
 from codegen.options import CodeOptions
 from codegen.plc.plc_files import plc_files
 from codegen.program import lower_all
-from tests.codegen.plc.blocks import FORMS
 from tests.codegen.plc.evaluator import parse
-from tests.designs import AWKWARD_NAMES, random_design
+from tests.designs import AWKWARD_NAMES, featured_design
 
 SECTIONS = {
     "inputVars": "VAR_INPUT",
@@ -23,9 +22,8 @@ XHTML = "{http://www.w3.org/1999/xhtml}"
 @pytest.fixture(scope="module")
 def files():
     names = [*AWKWARD_NAMES[:4], "]]> &amp; \0"]
-    return plc_files(
-        lower_all(random_design(names=names, residuals=2, operating_points=True), CodeOptions())
-    )
+    design = featured_design(names=names, degree=1, window=2, operating_points=True)
+    return plc_files(lower_all(design, CodeOptions(formats=("f32", "q15"))))
 
 
 def local(element):
@@ -57,7 +55,7 @@ def imported(pou, text_element):
     return "\n".join([*lines, body, "END_FUNCTION_BLOCK\n"])
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", ["f32", "q15_dint"])
 def test_both_dialects_hold_the_program_of_the_text(files, form):
     texts = []
     for folder, text_element in (("plc", "p"), ("plc/codesys", "xhtml")):
