@@ -90,7 +90,10 @@ def lowest():
         ):
             if result.returncode:
                 return result.stderr
-        return subprocess.call([python, "-m", "pytest", "-q", *SMOKE_TESTS], cwd=ROOT)
+        command = [python, "-m", "pytest", "-q", *SMOKE_TESTS]
+        result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=False)
+    print(result.stdout)
+    return result.returncode or "could not import" in result.stdout  # its tests were skipped
 
 
 if __name__ == "__main__":
