@@ -139,7 +139,8 @@ def _comparisons(
     def run(name: str, inputs: Raw) -> tuple[int, Difference]:
         model.reset()
         engine.reset()
-        return len(inputs), compare(model.step(inputs).arrays(), engine.step(inputs).arrays(), name)
+        expected, actual = (one.exercise(inputs).arrays() for one in (model, engine))
+        return len(inputs), compare(expected, actual, name)
 
     units = np.array([[rounded.unit for rounded in program.filters]])
     yield 0, compare({"unit": units}, {"unit": engine.units()[None]}, "the header")

@@ -11,7 +11,14 @@ import numpy as np
 
 from codegen.exact.exact_model import ExactModel
 from codegen.exact.raw_engine import INVALID, Outputs
-from codegen.exact.stimuli import invalid_readings, scattered, within_range, worst_case
+from codegen.exact.stimuli import (
+    at_rest,
+    invalid_readings,
+    scattered,
+    starters,
+    within_range,
+    worst_case,
+)
 from codegen.formats.number_format import Raw
 from firmware_sim.toolchain.emulator import Cost, Emulator
 from firmware_sim.toolchain.image import Image, build_image
@@ -29,7 +36,7 @@ class Footprint:
 
     Attributes
     ----------
-    flash : reset, step and read, with the compiler's library routines that they call.
+    flash : reset, step, read and any acknowledge, with the library routines that they call.
     ram : the state, and any static variables.
     stack : the most that a step used.
     instructions : the most that a step took on valid readings: quiet, loud, in alarm and under each
@@ -66,7 +73,8 @@ def footprint(
 ) -> Footprint:
     """Measure a detector's source file. ``engine`` runs the same file on the same core."""
     program = engine.program
-    roots = [f"{program.prefix}_{name}" for name in ("step", "reset", "read")]
+    names = ["step", "reset", "read", *["acknowledge"] * program.design.latch]
+    roots = [f"{program.prefix}_{name}" for name in names]
     emulator, model = Emulator(build_image([source], core, roots, flags)), ExactModel(program)
     low, _, high = program.format.limits(program.design.signals)
     stretches = [np.clip(model.encode(one), low, high) for one in _stretches(program.design)]
@@ -90,7 +98,7 @@ def footprint(
 def _stretches(design: Design) -> list[Floats]:
     """Return the parts of a run that goes through every state, with and without each condition."""
     length = design.window + design.persistence + _SAMPLES
-    clean = np.resize(design.excerpt, (design.startup + length, len(design.signals)))
+    clean = np.resize(design.excerpt, (design.hold + length, len(design.signals)))
     attacked = clean[:length] + design.attack_signals[: design.window][-1]
     faint, loud = (within_range(design, size * scattered(design, length)) for size in (1e-3, 0.9))
     peak = worst_case(design, design.residuals[0])
@@ -101,14 +109,13 @@ def _under_conditions(design: Design, loud: Floats) -> list[Floats]:
     """Return the loud readings with no condition, then with each in turn."""
     if not design.conditions:
         return []
-    names = design.signal_names
-    telling = [names.index(name) for one in design.conditions for name in one.signals]
-    steady = loud.copy()
-    steady[:, telling] = design.excerpt[0, telling]
-    swinging = within_range(design, np.resize([1.0, -1.0], (len(loud), 1)))
-    # An earlier condition hides a later one, and the search for one ends at its last signal.
-    lasts = [names.index(one.signals[-1]) for one in reversed(design.conditions)]
-    return [steady, *(np.where(np.arange(len(names)) == i, swinging, steady) for i in lasts)]
+    watched = [
+        any(name in one.signals for one in design.conditions) for name in design.signal_names
+    ]
+    # An earlier condition hides a later one for as long as it holds.
+    pairs = [starters(design, index)[0] for index in reversed(range(len(design.conditions)))]
+    telling = [at_rest(design), *(np.resize(pair, loud.shape) for pair in pairs)]
+    return [np.where(watched, readings, loud) for readings in telling]
 
 
 def _distinct_steps(outputs: Outputs, window: int) -> set[int]:

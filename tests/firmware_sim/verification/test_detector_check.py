@@ -8,7 +8,7 @@ from codegen.program import FORMATS, lower, lower_all
 from firmware_sim.verification.detector_check import verify_detector
 from firmware_sim.verification.edited_constants import changed_constant
 from synth.errors import InputError
-from tests.designs import AWKWARD_NAMES, random_design, varied_design, write_c
+from tests.designs import AWKWARD_NAMES, featured_design, random_design, varied_design, write_c
 from tests.support import tool
 
 UBSAN = [
@@ -140,3 +140,11 @@ def test_a_changed_sign_is_a_changed_constant_but_a_name_or_comment_is_not():
         changed_constant("a = x1 * 5;", "\na = x1 * -5;") == "line 2 has -5 where the design has 5"
     )
     assert changed_constant("a = x1 * 5; /* 1 */", "a  =  x2 * 5; // 2") == ""
+
+
+def test_an_acknowledge_that_does_nothing_gives_differing_bits(tmp_path):
+    design, options = featured_design(features=("latch",)), CodeOptions(formats=("q15",))
+    source = write_c(tmp_path, design, options) / "c/det_q15.c"
+    source.write_text(re.sub(r"(_acknowledge\(.*\n\{)", r"\1 return;", source.read_text()))
+    (check,) = verify_detector(tmp_path, lower_all(design, options), flags=["-O0"]).checks
+    assert re.search(r"sample \d+: (status|alarms) is", check.first_difference)
