@@ -15,7 +15,8 @@ from residgen.presenting.trace_summary import Finding, RunSummary, SignalSummary
 from residgen.traces.formats.opening import Source
 from residgen.traces.steps.blocks import sampled
 from residgen.traces.steps.rows import RowReader, Rows, open_rows
-from residgen.traces.steps.splitting import longest_step, usual_step
+from residgen.traces.steps.sampling_rule import usual_step
+from residgen.traces.steps.splitting import longest_step
 from residgen.traces.tables.trace_options import DEFAULT_OPTIONS, TraceOptions
 from synth.arrays import Flags, Floats
 from synth.errors import quoted
@@ -154,7 +155,8 @@ class _Tally:
         self._shortest = float(np.fmin(self._shortest, forward.min()))
         self._longest = float(np.fmax(self._longest, forward.max()))
         limit = longest_step(self._sample_time or self._step, self._reader.options)
-        self._note("gaps", rows, steps > limit)
+        if self._reader.table.held_step is None or self._reader.options.max_gap:
+            self._note("gaps", rows, steps > limit)
 
     def _note(self, key: str, rows: Rows, flags: Flags) -> None:
         if flags.any():
@@ -179,7 +181,7 @@ class _Tally:
             signals=signals,
             ignored=reader.ignored,
             runs=tuple(self._runs),
-            step=self._step,
+            step=reader.table.held_step or self._step,
             shortest_step=self._shortest,
             longest_step=self._longest,
             gaps=found["gaps"],

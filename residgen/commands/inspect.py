@@ -14,6 +14,8 @@ _OPTIONS = {
     "time_unit": "ns, us, ms, s, min, h or d",
     "run_column": 'the column that labels runs; "" for none',
     "time_zone": "where stamps without a zone were taken, such as Europe/Berlin",
+    "tag_column": 'in a table with a row for each tag and time, the column of tags; "" for none',
+    "value_column": "in such a table, the column of values",
     "separator": "the character between cells",
     "decimal": "the decimal mark: . or ,",
     "encoding": "the code page, such as cp1251",
@@ -26,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", action="store_true", help="print it as a plain table, time first")
     parser.add_argument("--spec", help="read this spec's signals, as its build would")
     parser.add_argument("--sample-time", type=float, metavar="SECONDS", help="sample at this step")
+    add_trace_flags(parser)
+
+
+def add_trace_flags(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each key of ``[traces]`` that settles how a file is read."""
     group = parser.add_argument_group("for ambiguous files, as the keys of a spec's [traces]")
     for key, text in _OPTIONS.items():
         group.add_argument(f"--{key.replace('_', '-')}", metavar="TEXT", help=text)
@@ -33,8 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--day-first", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February"
     )
     group.add_argument(
+        "--on-change", action=argparse.BooleanOptionalAction, help="each value holds until the next"
+    )
+    group.add_argument(
+        "--max-gap", type=float, metavar="SECONDS", help="the longest step that is no gap"
+    )
+    group.add_argument(
         "--missing", action="append", metavar="TEXT", help="marks a missing value; may be repeated"
     )
+
+
+def trace_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return those of `add_trace_flags` that were given, by their keys."""
+    keys = (*_OPTIONS, "day_first", "on_change", "max_gap", "missing")
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -50,9 +69,7 @@ def execute(arguments: argparse.Namespace) -> int:
         spec = load_spec(arguments.spec)
         table, signals = schema.dump(spec.traces.options), [one.name for one in spec.signals]
         sample_time = spec.model.sample_time if sample_time is None else sample_time
-    flags = {key: getattr(arguments, key) for key in (*_OPTIONS, "day_first", "missing")}
-    table |= {key: value for key, value in flags.items() if value is not None}
-    options = schema.load(TraceOptions, table, "the command line")
+    options = schema.load(TraceOptions, table | trace_flags(arguments), "the command line")
     if arguments.csv:
         export_csv(arguments.file, sys.stdout, options, signals=signals, sample_time=sample_time)
     else:

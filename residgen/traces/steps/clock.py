@@ -57,6 +57,11 @@ class Clock:
         return self.calendar.starts if self._origin is None else [self._origin]
 
     @property
+    def is_dated(self) -> bool:
+        """Whether time zero is the first stamp, and not a zero of the file's own."""
+        return self._origin is not None or self.calendar.counts_from_first
+
+    @property
     def day_first(self) -> bool | None:
         """Whether the day comes before the month, if that is declared or the dates show it."""
         return self._table.day_first if self._table.time_meaning else self.calendar.day_first
@@ -70,7 +75,7 @@ class Clock:
         """Say what the stamps so far were taken for, if time zero is moved by ``shift`` seconds."""
         if self._table.time_meaning:
             return self._table.time_meaning
-        if self.starts in ([], [0]):
+        if not self.is_dated:
             return "elapsed time" if self.starts else f"in {self._unit or 's'}"
         kind = f"dates in {self._unit}" if self._unit and not self._in_digits else "dates"
         starts = (dates.spelt(one + round(shift * SECOND)) for one in self.starts)

@@ -9,6 +9,8 @@ from synth.arrays import Floats
 
 SET_ZONE = 'set time_zone in [traces], such as "Europe/Berlin", or export the stamps in UTC.'
 
+_EXPORT_UTC = "Stamps that are marked as UTC may come in any order."
+_SET_TAG = "If there is a row for each tag, set tag_column in [traces]."
 _HOUR = 3600.0
 
 
@@ -18,7 +20,9 @@ def is_summer_time(steps: Floats, row: int, clock: Clock | None) -> bool:
     return is_local and (_jumps_by(_HOUR, steps, row) or _jumps_by(-_HOUR, steps, row))
 
 
-def why_back(time: Floats, steps: Floats, row: int, clock: Clock | None) -> str:
+def why_back(
+    time: Floats, steps: Floats, row: int, clock: Clock | None, is_long: bool = False
+) -> str:
     """Return the message for the first row whose step is below zero."""
     if is_summer_time(steps, row, clock):
         advice = f"If summer time ended, keep the order of the rows and {SET_ZONE}"
@@ -31,9 +35,8 @@ def why_back(time: Floats, steps: Floats, row: int, clock: Clock | None) -> str:
     else:
         advice = (
             'If another recording starts here, tell them apart by a column "run". If the clock was '
-            "set back, cut the file in two here. If there is a row for each tag, set tag_column in "
-            "[traces]."
-        )
+            "set back, cut the file in two here. "
+        ) + (_EXPORT_UTC if is_long else _SET_TAG)
     return f"the time goes back by {-steps[row]:.6g} s. {advice}"
 
 

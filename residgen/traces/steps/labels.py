@@ -1,8 +1,9 @@
-"""Label columns, which hold words or numbers and may be left empty."""
+"""Columns of words or numbers that are no readings: the names of runs, and labels."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +20,10 @@ from synth.errors import InputError
 #: Gives the number that stands for a label in the blocks. It gets the label's `label_value`.
 Judge = Callable[[float | str], float]
 
+ONLY_RUN = "1"
+NO_RUN_LABEL = 'the run label is missing. Fill it in, or set run_column = "" in [traces].'
+
+_WHOLE_FLOAT = re.compile(r"-?\d+[.,]0+|-?\d([.,]\d+)?[eE]\+\d\d")
 #: Fewer than for a reading: "none", "bad" and "failed" are labels.
 _UNLABELLED = frozenset({"", "?", "na", "n/a", "<na>", "#n/a", "#nv", "nan", "null", "\\n"})
 
@@ -31,6 +36,15 @@ def label_value(label: object, decimal: str = ".") -> float | str:
     word = folded(unguarded(as_western(str(label).strip())))
     number = pointed_number(word, decimal) or pointed_number(word, ".")
     return float(number) if number else TRUTH.get(word, word)
+
+
+def run_label(cell: object) -> str:
+    """Return a name as written, except that a whole number stored as a float loses its ".0"."""
+    if isinstance(cell, float) and np.isnan(cell):
+        return ""
+    text = unguarded(as_western(str(cell).strip()))
+    number = float(text.replace(",", ".")) if _WHOLE_FLOAT.fullmatch(text) else np.nan
+    return str(int(number)) if number.is_integer() else text
 
 
 def judged(chunk: Chunk, column: int, judge: Judge, options: TraceOptions) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from residgen.files.csv_output import unguarded
-from residgen.files.decoding import as_western
 from residgen.traces.formats.opening import Source, open_table
 from residgen.traces.steps.clock import Clock
-from residgen.traces.steps.labels import Judge, judged
+from residgen.traces.steps.labels import NO_RUN_LABEL, ONLY_RUN, Judge, judged, run_label
 from residgen.traces.steps.second_clock import CheckedClock
 from residgen.traces.steps.selection import Selection, select, select_all
+from residgen.traces.steps.tag_columns import find_tag_columns
+from residgen.traces.steps.widening import widened
 from residgen.traces.tables.cells import missing_numbers
 from residgen.traces.tables.table import CellError, Chunk, Table
 from residgen.traces.tables.trace_options import TraceOptions
@@ -26,9 +25,6 @@ from synth.arrays import Flags, Floats, Integers
 from synth.errors import InputError
 
 PIECE_ROWS = 4096
-ONLY_RUN = "1"
-
-_WHOLE_FLOAT = re.compile(r"-?\d+[.,]0+|-?\d([.,]\d+)?[eE]\+\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +92,7 @@ class RowReader:
         if self.selection.frame.time is not None:
             self.clock = CheckedClock(self.table, self.selection.frame, self.options)
         done, run = 0, None
-        try:
+        with self.table.placing_errors():
             for rows in _in_pieces(self._labelled()):
                 done, run = (done if rows.run == run else 0), rows.run
                 if self.clock is None:
@@ -104,9 +100,6 @@ class RowReader:
                     rows = replace(rows, time=counts * self.untimed_step)
                 done += len(rows)
                 yield rows
-        except CellError as error:
-            cell = self.table.spot(error.row, error.column)
-            raise InputError(f"{self.table.source}, {cell}: {error}") from None
         if run is None:
             raise InputError(f"{self.table.source}: there are no rows of data.")
 
@@ -151,6 +144,9 @@ def open_rows(
     if sample_time is not None and not 0 < sample_time < np.inf:
         raise InputError(f"the sample time must be a positive number, not {sample_time}.")
     table, options = open_table(source, signals, options)
+    long = find_tag_columns(table, signals, options)
+    if long or options.on_change:
+        table, options = widened(table, long, sample_time, options)
     labels = labels or {}
     chosen = (
         select_all(table, options) if signals is None else select(table, signals, options, labels)
@@ -162,23 +158,10 @@ def _by_label(rows: Rows, chunk: Chunk, column: int) -> Iterator[Rows]:
     cells = chunk.raw[column]
     changes = np.flatnonzero(cells[1:] != cells[:-1]) + 1
     for start, stop in pairwise([0, *changes, len(cells)]):
-        label = _label(cells[start])
+        label = run_label(cells[start])
         if not label:
-            raise CellError(
-                'the run label is missing. Fill it in, or set run_column = "" in [traces].',
-                int(chunk.places[start]),
-                column,
-            )
+            raise CellError(NO_RUN_LABEL, int(chunk.places[start]), column)
         yield replace(rows[start:stop], run=label)
-
-
-def _label(cell: object) -> str:
-    """Return a label as written, except that a whole number stored as a float loses its ".0"."""
-    if isinstance(cell, float) and np.isnan(cell):
-        return ""
-    text = unguarded(as_western(str(cell).strip()))
-    number = float(text.replace(",", ".")) if _WHOLE_FLOAT.fullmatch(text) else np.nan
-    return str(int(number)) if number.is_integer() else text
 
 
 def _in_pieces(parts: Iterable[Rows]) -> Iterator[Rows]:

@@ -1,7 +1,4 @@
-"""The resampling rule: what a device that ticks once a sample time would have read.
-
-docs/traces.md states the rule for users.
-"""
+"""The resampling rule: what a device that ticks once a sample time would have read."""
 
 from __future__ import annotations
 
@@ -12,14 +9,8 @@ import numpy as np
 
 from residgen.traces.steps.blending import Blender
 from residgen.traces.steps.rows import Rows
+from residgen.traces.steps.sampling_rule import JITTER, NEGLIGIBLE, SAME_INSTANT
 from synth.arrays import Floats, Integers
-
-#: A row is a tick's reading if it is within this share of the step between the rows there...
-JITTER = 0.2
-#: ...or within this share of the sample time, so that dense data is never blended.
-NEGLIGIBLE = 0.02
-#: Stamps closer than this share of the sample time are the two sides of one event.
-SAME_INSTANT = 1e-6
 
 _FIRST_ROWS = 64
 _MOST_TICKS = 8192

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class CheckedClock(Clock):
         runs = [*self._run_before, *(known * 0 if run is None else chunk.raw[run][known])]
         both = np.concatenate([self._before, both[known]])
         self._before, self._run_before = both[-1:], runs[-1:]
-        in_run = np.equal(runs[1:], runs[:-1], dtype=object).astype(bool)
+        in_run = np.array([one == later for one, later in pairwise(runs)], dtype=bool)
         steps = np.diff(both, axis=0)[in_run]
         if not (steps > 0).any(axis=0).all():
             return

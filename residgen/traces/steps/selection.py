@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import astuple, dataclass
 
 from residgen.traces.tables import headings
-from residgen.traces.tables.table import Heading, Table
+from residgen.traces.tables.table import OWN_RUN, OWN_TIME, Heading, Table
 from residgen.traces.tables.trace_options import Column, TraceOptions
 from synth.errors import InputError, closest, quoted
 
@@ -212,6 +212,6 @@ def find_column(table: Table, name: str, way_out: str) -> int:
 
 
 def _hint(table: Table, name: str) -> str:
-    names = [one.name for one in table.headings]
+    names = [one.name for one in table.headings if one.name not in ("", OWN_TIME, OWN_RUN)]
     more = ", ..." if len(names) > _LISTED_NAMES else ""
     return closest(name, names) or f" (it has {quoted(names[:_LISTED_NAMES])}{more})"

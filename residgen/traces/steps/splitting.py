@@ -12,15 +12,12 @@ import numpy as np
 
 from residgen.traces.steps.jumps import SET_ZONE, is_summer_time, why_back
 from residgen.traces.steps.rows import RowReader, Rows
+from residgen.traces.steps.sampling_rule import GAP, TOO_SLOW, usual_step
 from residgen.traces.tables.trace_options import TraceOptions
 from synth.arrays import Flags, Floats
 from synth.errors import InputError
 
 log = logging.getLogger(__name__)
-
-#: In sample times: a longer step between rows is a gap, and a longer usual step is too slow.
-GAP = 1.5
-TOO_SLOW = 1.05
 
 _TOLD_IN_FULL = 3
 _ENOUGH_STEPS = 100
@@ -47,12 +44,6 @@ class Stretch:
 def longest_step(sample_time: float, options: TraceOptions) -> float:
     """Return the longest step between rows that is no gap, with room for rounding."""
     return (options.max_gap or GAP * sample_time) * (1 + 1e-9)
-
-
-def usual_step(steps: Floats) -> float:
-    """Return the lower median of the steps that go forward, or NaN if there is none."""
-    forward = np.sort(steps[steps > 0])
-    return float(forward[(len(forward) - 1) // 2]) if len(forward) else np.nan
 
 
 class Splitter:
@@ -165,7 +156,7 @@ class Splitter:
             f"{place}: from here the rows are {step:.6g} s apart, slower than the sample time of "
             f"{self._period:.6g} s. Record faster or raise sample_time. {_ON_CHANGE}"
             + " If the stamps are not in seconds, set time_unit."
-            * bool(clock and not clock.starts)
+            * bool(clock and clock.meaning() == "in s")
         )
 
     def _place(self, rows: Rows, row: int) -> str:

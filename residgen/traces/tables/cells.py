@@ -59,13 +59,18 @@ class Spelling:
 
     def column(self, cells: Sequence[str], places: Integers, column: int) -> Floats:
         """Return a column's values, in the convention of `Chunk`."""
-        pointed = [cell.translate(SWAP_MARKS) for cell in cells] if self.decimal == "," else cells
-        values = _plain_values(pointed)
+        values = self.plain(cells)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
-            values[row] = self._unusual(cells[row], int(places[row]), column)
+            values[row] = self.unusual(cells[row], int(places[row]), column)
         return values
 
-    def _unusual(self, cell: str, row: int, column: int) -> float:
+    def plain(self, cells: Sequence[str]) -> Floats:
+        """Return the cells that are plain numbers, and something not finite for the others."""
+        is_comma = self.decimal == ","
+        return _plain_values([cell.translate(SWAP_MARKS) for cell in cells] if is_comma else cells)
+
+    def unusual(self, cell: str, row: int, column: int) -> float:
+        """Return the value of a cell that is no plain number."""
         word = folded(cell)
         if is_missing(word, self.options):
             return math.nan
@@ -137,7 +142,7 @@ def is_missing(cell: str, options: TraceOptions) -> bool:
 
 def is_declared_missing(value: float | str, options: TraceOptions) -> bool:
     """Whether the user has declared this number, or this `folded` word, to mean "missing"."""
-    return value in missing_numbers(options) or value in (folded(str(x)) for x in options.missing)
+    return value in (*missing_numbers(options), *(folded(str(one)) for one in options.missing))
 
 
 def missing_numbers(options: TraceOptions) -> list[float]:

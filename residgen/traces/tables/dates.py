@@ -24,6 +24,7 @@ class Calendar:
     Attributes
     ----------
     midnights : how often stamps without a date have started again from zero.
+    counts_from_first : time zero is the first stamp. An elapsed time has a zero of its own.
     """
 
     def __init__(self, day_first: bool | None, time_zone: str | None = None) -> None:
@@ -31,6 +32,7 @@ class Calendar:
         self._orders = orders if day_first is None else [orders[0 if day_first else 1]]
         self.zones = Zones(time_zone)
         self.midnights = 0
+        self.counts_from_first = False
         self._first_days: dict[Order, int] = {}
         self._day = ""
         self._origin: int | None = None
@@ -54,7 +56,8 @@ class Calendar:
     @property
     def day_first(self) -> bool | None:
         """Whether the day comes before the month, if the dates so far have shown it."""
-        return {("day",): True, ("month",): False}.get(tuple(self._likely(self._orders)))
+        likely = self._likely(self._orders)
+        return likely == ["day"] if likely in (["day"], ["month"]) else None
 
     def start_run(self) -> None:
         """Let the next stamp go back without taking that for midnight."""
@@ -80,7 +83,8 @@ class Calendar:
         local = None if first_day is None else first_day * DAY + self._latest
         instant = self._latest - self.zones.offset(stamp, local)
         if self._origin is None:
-            self._origin = instant if stamp.cycle or day else 0
+            self.counts_from_first = bool(stamp.cycle or day)
+            self._origin = instant if self.counts_from_first else 0
         return instant - self._origin
 
     def _turn_to(self, day: str, stamp: Stamp) -> None:

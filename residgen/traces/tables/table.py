@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,6 +16,8 @@ from synth.errors import InputError
 MAX_STREAMED_BYTES = 2**40
 MAX_COLUMNS = 20_000
 CHUNK_CELLS = 250_000
+#: The names of columns that are made here, so that no tag is taken for one of them.
+OWN_TIME, OWN_RUN = "(time)", "(run)"
 
 Kind = Literal["numbers", "dates", "text", "empty"]
 Row = Sequence[str]
@@ -98,6 +101,15 @@ class Table:
         first = next((chunk for chunk in self.read([], columns) if len(chunk.places)), None)
         return [first.raw[index] if first else np.empty(0) for index in columns]
 
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        """Put the file and the cell in front of a `CellError`."""
+        try:
+            yield
+        except CellError as error:
+            cell = self.spot(error.row, error.column)
+            raise InputError(f"{self.source}, {cell}: {error}") from None
+
     def spot(self, row: int, column: int | None = None) -> str:
         """Name a row, or a cell."""
         spot = f"{self.row_word} {row}"
@@ -105,7 +117,7 @@ class Table:
 
 
 class CellError(InputError):
-    """A cell cannot be read. `residgen.traces.steps.rows` puts the file and the column in front."""
+    """A cell cannot be read. `Table.placing_errors` says where it is."""
 
     def __init__(self, cause: str, row: int, column: int) -> None:
         super().__init__(cause)

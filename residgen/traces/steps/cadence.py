@@ -1,0 +1,72 @@
+"""How each tag of a log is recorded: its order, its step, and whether it keeps to that step."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from residgen.traces.steps.entries import Key
+from residgen.traces.steps.gathering import Gathered
+from residgen.traces.steps.jumps import why_back
+from residgen.traces.steps.sampling_rule import JITTER, usual_step
+from residgen.traces.tables.table import CellError
+
+#: A tag is cyclic if it has so many steps, and this share of them is its usual one.
+_ENOUGH_STEPS = 10
+_REGULAR_SHARE = 0.9
+
+
+@dataclass
+class Cadence:
+    """One tag's entries in one run.
+
+    Attributes
+    ----------
+    step : the usual one among the first entries; NaN if there is only one stamp.
+    regular : how many steps are the usual one, give or take jitter.
+    checksum : of the times.
+    """
+
+    first: float = np.inf
+    last: float = -np.inf
+    count: int = 0
+    step: float = np.nan
+    regular: int = 0
+    checksum: int = 0
+
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether the tag is plainly logged at a fixed step, and not on change."""
+        return self.count > _ENOUGH_STEPS and self.regular >= _REGULAR_SHARE * (self.count - 1)
+
+    @property
+    def stamps(self) -> tuple[float, float, int, int]:
+        """What tags have in common if they have the same stamps."""
+        return self.first, self.last, self.count, self.checksum
+
+
+def survey(log: Gathered, key: Key) -> Cadence:
+    """Return a series' cadence, having put it in order if that is safe."""
+    found, rises, back = Cadence(), False, None
+    for entries in log.store.series(key):
+        time = entries["time"]
+        steps = np.diff(time, prepend=found.last if found.count else time[0])
+        rises |= bool((steps > 0).any())
+        if back is None and (steps < 0).any():
+            row = int(np.argmax(steps < 0))
+            back = why_back(time, steps, row, log.clock, is_long=True), int(entries["place"][row])
+        if np.isnan(found.step):
+            found.step = usual_step(steps)
+        found.regular += int((np.abs(steps - found.step) <= 2 * JITTER * found.step).sum())
+        found.first, found.last = min(found.first, time[0]), time[-1]
+        found.count += len(time)
+        found.checksum = zlib.crc32(time.tobytes(), found.checksum)
+    if back is None:
+        return found
+    if rises and not log.clock.is_absolute:
+        assert log.frame.time is not None
+        raise CellError(*back, log.frame.time)
+    log.store.sort(key, newest_first=not rises)
+    return survey(log, key)
