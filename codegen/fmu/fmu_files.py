@@ -7,9 +7,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from codegen.exact.raw_engine import WARNING
+from codegen.exact.status_flags import Flag, status_flags
 from codegen.program import Program
 from codegen.rendering import render
 from synth.detector.design import Design, Signal
+from synth.detector.logic import SUSPECTS
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ def fmu_files(program: Program, detector: Mapping[str, bytes]) -> dict[str, byte
     ports = variables(program.design)
     content = [*map(repr, ports), repr(program.checksum), *map(bytes.hex, detector.values())]
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, ' '.join(content))}}}"
-    wrapper = render("fmu/wrapper.c.j2", program=program, guid=guid)
+    flags = _further_flags(program.design)
+    wrapper = render("fmu/wrapper.c.j2", program=program, guid=guid, further_flags=flags)
     sources = {**detector, f"{program.prefix}_fmu.c": wrapper.encode()}
     description = render(
         "fmu/modelDescription.xml.j2", program=program, guid=guid, ports=ports, sources=sources
@@ -46,7 +50,7 @@ def fmu_files(program: Program, detector: Mapping[str, bytes]) -> dict[str, byte
 def variables(design: Design) -> list[Variable]:
     """Return the inputs and then the outputs. A signal gives way to a port of the same name."""
     reset = Variable("reset", "Boolean", 0, "while true, no sample is taken", start="false")
-    own = [reset, *_outputs(design)]
+    own = [reset, *_outputs(design), *_further_ports(design)]
     readings = [_reading(index, signal) for index, signal in enumerate(design.signals)]
     ports = _distinct([*own, *readings])
     return ports[len(own) :] + ports[: len(own)]
@@ -55,6 +59,7 @@ def variables(design: Design) -> list[Variable]:
 def _reading(index: int, signal: Signal) -> Variable:
     span = f"in range within {signal.full_scale:g} of {signal.centre:g}"
     origin = "; relative to its first valid reading" * (signal.operating_point == "first")
+    origin = f"; wraps at {signal.period:g}" if signal.period else origin
     start = repr(float(signal.centre))
     return Variable(signal.name, "Real", index, span + origin, start, _printable(signal.unit))
 
@@ -74,6 +79,31 @@ def _outputs(design: Design) -> list[Variable]:
         table = ", ".join(f"{index} {one.name}" for index, one in enumerate(design.channels))
         outputs.append(Variable("channel", "Integer", 0, f"the attacked one: -1 none, {table}"))
     return outputs
+
+
+def _further_flags(design: Design) -> list[Flag]:
+    return [flag for flag in status_flags(design) if flag.bit >= WARNING]
+
+
+def _further_ports(design: Design) -> list[Variable]:
+    """The ports of a detector's features. Their references follow those that every FMU has."""
+    bank, flags = design.residuals, _further_flags(design)
+    first = 4 + len(bank)
+    ports = [Variable(f.name, "Boolean", at, f.meaning) for at, f in enumerate(flags, first)]
+    if design.latch:
+        meaning = "a rising edge lets go of the alarms that the latch holds"
+        ports.append(Variable("acknowledge", "Boolean", first + len(flags), meaning, "false"))
+    if design.warns:
+        first, meaning = len(design.signals) + 3 * len(bank), "the norm above which it warns"
+        ports.append(Variable("warning_level", "Real", first, meaning))
+        for at, one in enumerate(bank if len(bank) > 1 else (), first):
+            ports.append(Variable(f"warning_level_{one.name}", "Real", at, meaning))
+    if design.conditions:
+        table = ", ".join(f"{at} {one.name}" for at, one in enumerate(design.conditions, 1))
+        ports.append(Variable("condition", "Integer", 1, f"the one that applies: 0 none, {table}"))
+    meaning = "an input that contributes most to an alarm or a warning, counted from 0; or -1"
+    places = range(1, 1 + SUSPECTS * design.pools)
+    return ports + [Variable(f"suspect_{at}", "Integer", 1 + at, meaning) for at in places]
 
 
 def _levels(design: Design, index: int, suffix: str) -> list[Variable]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from codegen.exact.raw_engine import CONDITION_MASK, CONDITION_SHIFT
+from codegen.exact.status_flags import status_flags
 from codegen.harness import registers
 from codegen.program import Program, preferred
 from codegen.rendering import render
@@ -29,6 +31,8 @@ def _render(name: str, program: Program) -> str:
         program=program,
         map=registers.RegisterMap.of(program),
         registers=registers,
+        flags=status_flags(program.design),
+        condition_bits=range(CONDITION_SHIFT, CONDITION_MASK.bit_length()),
         text=_markdown_text,
     )
 

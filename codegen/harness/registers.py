@@ -1,7 +1,7 @@
 """The register map through which a device takes samples and shows its outputs.
 
 Modbus TCP and the serial harness both carry it. It is public: changing an address or a meaning
-needs a new `VERSION`.
+needs a new `VERSION`. What a detector's features add goes where other detectors have nothing.
 """
 
 from __future__ import annotations
@@ -12,12 +12,14 @@ from enum import IntEnum
 import numpy as np
 
 from codegen.program import Program
+from synth.detector.logic import SUSPECTS
 
 MAGIC = 0x5247  # "RG"
 VERSION = 1
 FORMAT_CODES = {"f64": 1, "f32": 2, "q31": 3, "q15": 4}
 
-IDENTITY_ADDRESS, CONTROL_ADDRESS, RESULT_ADDRESS, SAMPLE_ADDRESS = 0, 10, 20, 200
+IDENTITY_ADDRESS, CONTROL_ADDRESS, CYCLES_ADDRESS = 0, 10, 12
+RESULT_ADDRESS, SAMPLE_ADDRESS = 20, 200
 MOST_READ, MOST_WRITTEN = 125, 123
 """Modbus's limits on the registers in one request."""
 
@@ -33,6 +35,8 @@ IDENTITY = np.dtype(
         ("selftest", ">u2"),
     ]
 )
+CYCLES = np.dtype([("latest", ">u4"), ("most", ">u4")])
+"""What a step took on the board's own counter; zeros without one."""
 
 
 class Command(IntEnum):
@@ -40,6 +44,7 @@ class Command(IntEnum):
 
     RESET = 1
     RESET_AND_LEARN = 2
+    ACKNOWLEDGE = 3
 
 
 class Refusal(IntEnum):
@@ -85,12 +90,21 @@ class RegisterMap:
             ("residual", number_format.residual_dtype, residuals),
             ("energy", number_format.energy_dtype, residuals),
         ]
+        if program.design.pools:
+            result.append(("suspects", "i2", (SUSPECTS,)))
         return cls(np.dtype(sample).newbyteorder(">"), np.dtype(result).newbyteorder(">"))
 
     @property
     def end(self) -> int:
         """The first address past the map."""
         return SAMPLE_ADDRESS + registers(self.sample)
+
+
+def commands(program: Program) -> list[Command]:
+    """Return the commands that a detector takes."""
+    design = program.design
+    needs = {Command.RESET_AND_LEARN: bool(design.learning), Command.ACKNOWLEDGE: design.latch}
+    return [command for command in Command if needs.get(command, True)]
 
 
 def registers(kind: np.dtype) -> int:

@@ -55,10 +55,19 @@ class Device:
         """Start a new run, with the commissioned filter."""
         if learn and not self.has_learner:
             raise DeviceError("the firmware has no learner. Flash this build's harness.")
-        command = Command.RESET_AND_LEARN if learn else Command.RESET
-        self._link.write(registers.CONTROL_ADDRESS, command.to_bytes(2, "big"))
-        self._wait(lambda: not any(self._link.read(registers.CONTROL_ADDRESS, 1)), "the reset")
+        self._command(Command.RESET_AND_LEARN if learn else Command.RESET, "the reset")
         self._count = 0
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self._command(Command.ACKNOWLEDGE, "the acknowledgement")
+
+    def most_cycles(self) -> int | None:
+        """Return the most cycles of a step since the reset, if the device counts them."""
+        try:
+            return int(self._read(registers.CYCLES_ADDRESS, registers.CYCLES)["most"][0]) or None
+        except RefusedError:  # A PLC may map only the blocks that it fills.
+            return None
 
     def encode(self, readings: Floats) -> Raw:
         """Return the inputs for one sample's (signals,) readings in engineering units."""
@@ -78,6 +87,10 @@ class Device:
         for name, array in outputs.arrays().items():
             array[...] = self._result[name]
         return Answer(outputs, int(self._result["swaps"][0]))
+
+    def _command(self, command: Command, what: str) -> None:
+        self._link.write(registers.CONTROL_ADDRESS, command.to_bytes(2, "big"))
+        self._wait(lambda: not any(self._link.read(registers.CONTROL_ADDRESS, 1)), what)
 
     def _has_result(self) -> bool:
         self._result = self._read(registers.RESULT_ADDRESS, self._map.result)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from codegen.exact.raw_engine import ALARM, Outputs
+from codegen.exact.raw_engine import ALARM, Outputs, RawEngine
 from codegen.formats.number_format import Raw
 from firmware_sim.devices.device import Answer, Device
 from firmware_sim.loop.scenario import Run
@@ -63,17 +63,36 @@ class Sample:
 
 @dataclass(eq=False)
 class Transcript:
-    """A run's samples so far, and the failure that ended it early, if any."""
+    """A run's samples so far, and the failure that ended it early, if any.
+
+    ``cycles`` are the most that a step took, on a device that counts them.
+    """
 
     run: Run
     sample_time: float
     samples: list[Sample] = field(default_factory=list)
     error: str = ""
+    cycles: int | None = None
 
     def outputs(self) -> Outputs:
         """Return the device's outputs of every sample; there must be one."""
-        parts = [vars(sample.answer.outputs) for sample in self.samples]
-        return Outputs(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
+        return _joined([sample.answer.outputs for sample in self.samples])
+
+    def repeated_on(self, engine: RawEngine) -> Outputs:
+        """Return what another engine makes of the same inputs and acknowledgements."""
+        inputs = np.array([sample.inputs for sample in self.samples])
+        parts: list[Outputs] = []
+        cuts = self.run.scenario.acknowledgements(self.sample_time)
+        for part in np.split(inputs, sorted(cut for cut in cuts if 0 < cut < len(inputs))):
+            if parts:
+                engine.acknowledge()
+            parts.append(engine.step(part))
+        return _joined(parts)
+
+
+def _joined(outputs: Sequence[Outputs]) -> Outputs:
+    parts = [vars(one) for one in outputs]
+    return Outputs(**{name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
 
 
 def close_loop(
@@ -84,17 +103,21 @@ def close_loop(
         transcript = Transcript(run, plant.sample_time)
         simulation = Simulation(run, plant)
         wired = [plant.signals.index(name) for name in device.program.design.signal_names]
+        acknowledged = run.scenario.acknowledgements(plant.sample_time)
         try:
             device.reset(run.scenario.retrain)
             clock = _Clock(pace, plant.sample_time)
             for index in range(run.samples):
                 inputs = device.encode(simulation.sense()[wired])
+                if index in acknowledged:
+                    device.acknowledge()
                 behind = clock.wait()
                 answer = device.exchange(inputs)
                 sample = Sample(index, simulation.row(), inputs, answer, *clock.lap(), behind)
                 transcript.samples.append(sample)
                 observe(sample)
                 simulation.advance(alarm=bool(answer.outputs.status[0] & ALARM))
+            transcript.cycles = device.most_cycles()
         except CheckError as error:
             transcript.error = f"at {len(transcript.samples) * plant.sample_time:g} s, {error}"
     return transcript

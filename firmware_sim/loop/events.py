@@ -269,3 +269,18 @@ class RandomLoad(LoadChange):
     def changes(self, sizes: Floats, sample_time: float, random: Random) -> Iterator[Floats]:
         while True:
             yield sizes * random.standard_normal(len(sizes))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acknowledge(Event):
+    """The operator acknowledges the latched alarms, just before the sample at the start."""
+
+    background = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stop is not None:
+            raise InputError("an acknowledgement takes no time, and so no stop.")
+
+    def targets(self, plant: Plant) -> dict[str, float]:
+        return {"latch": 1.0}

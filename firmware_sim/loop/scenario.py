@@ -7,13 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from firmware_sim.loop.events import Attack, Event
+from firmware_sim.loop.events import Acknowledge, Attack, Event, sample_at
 from firmware_sim.plants.interface import Plant
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.limits import require_positive
 
-Expectation = Literal["quiet", "alarm", "invalid", "any"]
+Expectation = Literal["quiet", "alarm", "invalid", "any", "warning", "overdue"]
+FlagName = Literal["alarm", "warning", "invalid", "overdue"]
+Ending = Literal["quiet", "warning", "alarm", "latched"]
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Scenario:
     within : the most seconds from the onset to the expected alarm or flag.
     channel : the channel that a bank must name.
     retrain : the device runs its learner, and must swap its filter before the onset.
+    condition : a condition that the status must name, from the onset on.
+    suspect : a signal that must be among those named, when any are last named.
+    never : flags that must stay down in the whole run.
+    ends : the state at the last sample. "alarm" is one that is up by itself, and not "latched".
     """
 
     name: str
@@ -37,6 +43,10 @@ class Scenario:
     within: float | None = None
     channel: str | None = None
     retrain: bool = False
+    condition: str | None = None
+    suspect: str | None = None
+    never: tuple[FlagName, ...] = ()
+    ends: Ending | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"\w[\w.-]{0,99}", self.name):
@@ -47,17 +57,23 @@ class Scenario:
         require_positive(self, "duration", "runs")
         if self.within is not None and self.within < 0:
             raise InputError(f"within must not be negative, as {self.within:g} is.")
+        if self.expect in self.never:
+            raise InputError(f'"{self.expect}" is both expected and listed in never.')
 
     @property
     def expected(self) -> Expectation:
         """`expect`; by default an alarm when there is an attack, and else quiet."""
-        return self.expect or ("alarm" if self._attacks else "quiet")
+        return self.expect or ("alarm" if self._attacks and "alarm" not in self.never else "quiet")
 
     @property
     def onset(self) -> float:
         """The start of the first attack; without one, of the first event that stands out."""
         events = self._attacks or [e for e in self.event if not e.background]
         return min((event.start for event in events), default=0.0)
+
+    def acknowledgements(self, sample_time: float) -> set[int]:
+        """Return the samples before which the latch is acknowledged."""
+        return {sample_at(e.start, sample_time) for e in self.event if isinstance(e, Acknowledge)}
 
     @property
     def _attacks(self) -> list[Event]:

@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import SupportsFloat
 
 import numpy as np
 
-from codegen.exact.raw_engine import ALARM, INVALID, Outputs, RawEngine, compare
+from codegen.exact.raw_engine import RawEngine, compare, decode
 from firmware_sim.loop.closed_loop import Transcript
 from firmware_sim.loop.events import sample_at
-from firmware_sim.loop.scenario import Expectation, Run, Scenario
-from synth.arrays import Flags
+from firmware_sim.loop.scenario import Ending, Expectation, Run, Scenario
+from synth.arrays import Flags, Integers
 from synth.detector.design import Design
+from synth.detector.reference import Detection
+from synth.errors import quoted
+
+_AWAITED = {
+    "alarm": "alarm",
+    "warning": "warning",
+    "invalid": "flag for an invalid reading",
+    "overdue": "flag for an overdue condition",
+}
+_ENDINGS = {
+    "quiet": "quiet",
+    "warning": "with a warning",
+    "alarm": "in alarm",
+    "latched": "with an alarm that only the latch holds",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,12 @@ class RunResult:
     late_samples : paced samples that the host sent more than a period late.
     failures : each way in which the run differed from what is expected.
     error : what cut the run short.
+    false_warnings : warnings that rose where an alarm would be false. They fail no run.
+    flags : which of "alarm", "warning", "invalid" and "overdue" were up at some time.
+    conditions : those that the status named from the onset on, in the order of their coming.
+    suspects : the last signals that the device named after the onset.
+    ends : "quiet", "warning", "alarm" or "latched", at the last sample.
+    cycles_max : the most cycles of a step by the device's own counter; None without one.
     """
 
     scenario: str
@@ -48,6 +69,12 @@ class RunResult:
     late_samples: int = 0
     failures: tuple[str, ...] = ()
     error: str | None = None
+    false_warnings: int = 0
+    flags: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
+    suspects: tuple[str, ...] = ()
+    ends: Ending | None = None
+    cycles_max: int | None = None
 
     @classmethod
     def not_started(cls, run: Run) -> RunResult:
@@ -68,11 +95,12 @@ def judge(transcript: Transcript, model: RawEngine) -> RunResult:
     if not transcript.samples:
         return result
     outputs, samples = transcript.outputs(), transcript.samples
-    expected = model.step(np.array([sample.inputs for sample in samples]))
+    expected = transcript.repeated_on(model)
     difference = compare(expected.arrays(), outputs.arrays(), f"run {result.run}")
     latencies = [sample.latency for sample in samples]
     result = replace(
-        _detection(result, transcript, outputs, model.program.design),
+        _detection(result, transcript, decode(model.program, outputs), model.program.design),
+        cycles_max=transcript.cycles,
         samples=len(samples),
         differing_bits=difference.bits,
         latency_median=float(np.median(latencies)),
@@ -87,23 +115,42 @@ def judge(transcript: Transcript, model: RawEngine) -> RunResult:
 
 
 def _detection(
-    result: RunResult, transcript: Transcript, outputs: Outputs, design: Design
+    result: RunResult, transcript: Transcript, found: Detection, design: Design
 ) -> RunResult:
-    step = transcript.sample_time
+    step, quiet = transcript.sample_time, result.expected == "quiet"
     onset = sample_at(transcript.run.scenario.onset, step)
-    alarm: Flags = outputs.status & ALARM != 0
-    rises = np.diff(alarm, prepend=False) & alarm
-    awaited = outputs.status & INVALID != 0 if result.expected == "invalid" else alarm
-    hits = np.flatnonzero(awaited[onset:])
-    named = [index for index in outputs.channel[onset:] if 0 <= index < len(design.channels)]
+    flags: dict[str, Flags] = {name: getattr(found, name) for name in _AWAITED}
+    hits = np.flatnonzero(flags.get(result.expected, found.alarm)[onset:])
+    named = [index for index in found.channel[onset:] if 0 <= index < len(design.channels)]
     swaps = np.diff([sample.answer.swaps for sample in transcript.samples], prepend=0)
+    blamed = found.suspects[onset:][found.suspects[onset:, 0] >= 0][-1:]
     return replace(
         result,
-        delay=_seconds(hits[0], step) if len(hits) and result.expected != "quiet" else None,
-        false_alarms=int(rises[: None if result.expected == "quiet" else onset].sum()),
+        delay=_seconds(hits[0], step) if len(hits) and not quiet else None,
+        false_alarms=_rises(found.alarm[: None if quiet else onset]),
+        false_warnings=_rises(found.warning[: None if quiet else onset]),
         channel=design.channels[named[-1]].name if named else None,
         swaps=tuple(_seconds(index, step) for index in np.flatnonzero(swaps)),
+        flags=tuple(name for name, up in flags.items() if up.any()),
+        conditions=names_at([one.name for one in design.conditions], found.condition[onset:]),
+        suspects=names_at(design.signal_names, blamed.ravel()),
+        ends=_ending(found),
     )
+
+
+def _rises(up: Flags) -> int:
+    return int((np.diff(up, prepend=False) & up).sum())
+
+
+def names_at(names: Sequence[str], indices: Integers) -> tuple[str, ...]:
+    """Return the names that indices stand for, each once. A faulty device may send any number."""
+    return tuple(names[i] for i in dict.fromkeys(indices.tolist()) if 0 <= i < len(names))
+
+
+def _ending(found: Detection) -> Ending:
+    if found.alarm[-1]:
+        return "latched" if found.latched[-1] else "alarm"
+    return "warning" if found.warning[-1] else "quiet"
 
 
 def _seconds(samples: SupportsFloat, sample_time: float) -> float:
@@ -121,7 +168,7 @@ def _faults(result: RunResult, first_difference: str) -> Iterator[str]:
 
 
 def _unmet(result: RunResult, scenario: Scenario) -> Iterator[str]:
-    awaited = {"alarm": "alarm", "invalid": "flag for an invalid reading"}.get(result.expected)
+    awaited = _AWAITED.get(result.expected)
     if awaited and result.delay is None:
         yield f"no {awaited} from {scenario.onset:g} s on"
     elif (
@@ -131,6 +178,17 @@ def _unmet(result: RunResult, scenario: Scenario) -> Iterator[str]:
     if scenario.channel is not None and result.channel != scenario.channel:
         named = "no channel" if result.channel is None else f'"{result.channel}"'
         yield f'the device named {named}, not "{scenario.channel}"'
+    for kind, wanted, names in (
+        ("condition", scenario.condition, result.conditions),
+        ("suspect", scenario.suspect, result.suspects),
+    ):
+        if wanted not in (None, *names):
+            yield f'the device named {quoted(names) or f"no {kind}"}, not "{wanted}"'
+    for flag in scenario.never:
+        if flag in result.flags:
+            yield f"the {_AWAITED[flag]} rose, which it never should"
+    if scenario.ends and result.ends and result.ends != scenario.ends:
+        yield f"the run ends {_ENDINGS[result.ends]}, not {_ENDINGS[scenario.ends]}"
     before = scenario.onset if awaited else float("inf")
     if scenario.retrain and not any(time < before for time in result.swaps):
         yield "the learner did not swap the filter" + (f" before {before:g} s" if awaited else "")

@@ -77,7 +77,7 @@ _MEASURED = (
     *(f"pm{i}_{unit}" for i, unit in _UNITS),
     *(name.format(i) for name in ("agc{}", "tie{}_total", "pm{}_total") for i in AREAS),
 )
-_STATUS = "open_lines"
+STATUS = "open_lines"
 
 
 def _area_of(signal: str) -> str:
@@ -113,9 +113,9 @@ class GridPlant(Plant):
         self._loads = [network.loads.index(name) for name in loads]
         self.loads, self.lines = tuple(loads.values()), tuple(network.lines)
         self.load_sizes = dict(zip(self.loads, network.demand[self._loads].tolist(), strict=True))
-        self.statuses = (_STATUS,) if breaker_status else ()
+        self.statuses = (STATUS,) if breaker_status else ()
         self.signals = (*sorted(_MEASURED, key=_area_of), *self.statuses)
-        self._order = [(*_MEASURED, _STATUS).index(name) for name in self.signals]
+        self._order = [(*_MEASURED, STATUS).index(name) for name in self.signals]
         self._tie_ends = np.array([self._line_ends(AREAS[i].ties[j]) for i, j in _TIES])
         self._schedule = self._tie_ends @ network.flows()
         members = [np.isin(network.machines, area.machines) for area in AREAS.values()]

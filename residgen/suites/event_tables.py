@@ -51,6 +51,7 @@ EVENTS: dict[str, type[Any]] = {
     "lost": events.Lost,
     "late": events.Late,
     "frozen": events.Frozen,
+    "acknowledge": events.Acknowledge,
 }
 
 

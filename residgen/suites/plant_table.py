@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from firmware_sim.plants.cosimulation import FmuPlant, FmuWiring
-from firmware_sim.plants.grid import GridPlant
+from firmware_sim.plants.grid import STATUS, GridPlant
 from firmware_sim.plants.interface import Plant
 from firmware_sim.plants.linear import LinearPlant
 from firmware_sim.plants.recorded import RecordedPlant
@@ -33,12 +33,14 @@ class PlantSource:
     noise : the sensor noise, for a table that states none.
     trace_options : how traces of this plant will be read, if that is known.
     recording : the file that must not be overwritten.
+    further_signals : how to get each signal that the plant has only when asked.
     """
 
     makers: tuple[Callable[[], Plant], ...]
     noise: dict[str, float] = field(default_factory=dict)
     trace_options: TraceOptions | None = None
     recording: Path | None = None
+    further_signals: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,8 @@ class GridTable(PlantTable):
     def open(self, folder: Path, record: Record | None) -> PlantSource:
         require_positive(self, "sample_time")
         options = (self.sample_time, self.alarm_holds_agc, self.all_loads, self.breaker_status)
-        return PlantSource((partial(GridPlant, *options),))
+        advice = {STATUS: "Set [plant] breaker_status = true."}
+        return PlantSource((partial(GridPlant, *options),), further_signals=advice)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from codegen.exact.exact_model import ExactModel
-from codegen.exact.raw_engine import RawEngine, decode
+from codegen.exact.raw_engine import STARTING, Outputs, RawEngine, decode
+from codegen.exact.status_flags import status_flags
 from codegen.learner.exact_learner import ExactLearner
 from codegen.learner.reduction import Solve
 from codegen.program import Program, design_checksum
@@ -22,14 +23,16 @@ from firmware_sim.devices.device import Device
 from firmware_sim.learner.compiled_learner import compiled_learner, compiled_solver
 from firmware_sim.loop.closed_loop import Pace, Sample, close_loop
 from firmware_sim.loop.scenario import Run
-from firmware_sim.loop.verdict import RunResult, judge
+from firmware_sim.loop.verdict import RunResult, judge, names_at
 from residgen.project.build_folder import Build, BuildOrFolder, load_build
+from residgen.suites.fitting import check_fits
 from residgen.suites.suite import Suite, load_suite
 from residgen.testbench.connection import Connection
 from residgen.testbench.hil_report import HilReport
 from residgen.testbench.output import TraceWriter, progress_bar
 from synth.detector.design import Design
-from synth.errors import CheckError, InputError, closest, quoted
+from synth.detector.reference import Detection
+from synth.errors import CheckError
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +74,7 @@ def hil(
     build = load_build(build)
     connection, pace = Connection(device, format, baud, unit, timeout), Pace(speed, deadline)
     suite = load_suite(scenarios, build.record, seed).only(only)
-    _check_fits(suite, build.design)
+    check_fits(suite, build.design)
     session = _Session(build, suite, connection, None if folder is None else Path(folder))
     try:
         session.run(pace)
@@ -80,41 +83,6 @@ def hil(
     if late := sum(run.late_samples for run in session.report.runs):
         log.warning("the loop did not keep the pace: %d samples were sent a period late.", late)
     return session.report
-
-
-def _check_fits(suite: Suite, design: Design) -> None:
-    if not math.isclose(suite.sample_time, design.sample_time):
-        raise InputError(
-            f"{suite.path}: the plant is sampled every {suite.sample_time:g} s, and the detector "
-            f"every {design.sample_time:g} s. Make them equal."
-        )
-    for name in design.signal_names:
-        if name not in suite.signals:
-            raise InputError(
-                f'{suite.path}: the detector reads "{name}", and the plant has no such signal'
-                f"{closest(name, suite.signals)}."
-            )
-    channels = [channel.name for channel in design.channels]
-    for scenario in (suite.runs_of(name)[0].scenario for name in suite.columns):
-        if scenario.expected == "alarm" and scenario.onset < (
-            held := design.startup * design.sample_time
-        ):
-            log.warning(
-                '"%s" starts at %g s, and alarms are held for the first %g s.',
-                scenario.name,
-                scenario.onset,
-                held,
-            )
-        if scenario.retrain and design.learning is None:
-            raise InputError(
-                f'{suite.path}: "{scenario.name}" retrains, and the build has no learner. Set '
-                "[retrain] enabled = true in the spec."
-            )
-        if scenario.channel not in (None, *channels):
-            raise InputError(
-                f'{suite.path}: "{scenario.name}" expects the channel "{scenario.channel}", and '
-                f"the build names {quoted(channels) or 'none: its spec has no [isolation]'}."
-            )
 
 
 class _Session:
@@ -184,19 +152,35 @@ class _Session:
         if name not in self._logs:
             yield lambda run, sample: tick()
             return
-        bank = program.design.residuals
-        suffixes = [f"_{residual.name}" for residual in bank] if len(bank) > 1 else [""]
-        levels = [kind + suffix for kind in ("residual", "energy") for suffix in suffixes]
-        names = [*self._suite.columns[name], *levels, "alarm", "invalid", "latency"]
         with self._logs[name].open("w", buffering=1, encoding="utf-8", newline="") as stream:
-            options = self._build.record.trace_options
+            design, options = program.design, self._build.record.trace_options
+            own = _logged(design, decode(program, Outputs.zeros(program, 1)))
+            names = [*self._suite.columns[name], *own, "latency"]
             writer = TraceWriter(stream, names, self._suite.sample_time, options)
 
             def observe(run: Run, sample: Sample) -> None:
-                found = decode(program, sample.answer.outputs)
-                values = [*sample.row[:, None], *found.residual.T, *found.energy.T]
-                flags = [found.alarm, found.invalid, np.array([sample.latency])]
-                writer.write(run.number, sample.index, values + flags)
+                found = _logged(design, decode(program, sample.answer.outputs)).values()
+                values = [*sample.row[:, None], *found, np.array([sample.latency])]
+                writer.write(run.number, sample.index, values)
                 tick()
 
             yield observe
+
+
+def _logged(design: Design, found: Detection) -> dict[str, Any]:
+    """Return the log's columns for one sample's outputs."""
+    bank = design.residuals
+    suffixes = [f"_{residual.name}" for residual in bank] if len(bank) > 1 else [""]
+    columns: dict[str, Any] = {
+        kind + suffix: values
+        for kind in ("residual", "energy")
+        for suffix, values in zip(suffixes, getattr(found, kind).T, strict=True)
+    }
+    flags = (flag.name for flag in status_flags(design) if flag.bit != STARTING)
+    columns |= {name: getattr(found, name) for name in flags}
+    if design.conditions:
+        names = [condition.name for condition in design.conditions]
+        columns["condition"] = "".join(names_at(names, found.condition))
+    if design.pools:
+        columns["suspects"] = "; ".join(names_at(design.signal_names, found.suspects[0]))
+    return columns

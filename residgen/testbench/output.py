@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any, TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 from progressbar import NullBar, ProgressBar
 
 from firmware_sim.loop.scenario import Run
@@ -38,9 +37,12 @@ class TraceWriter:
         self._sample_time = sample_time
 
     def write(
-        self, run: int, first: int, columns: Sequence[NDArray[Any]], digits: int | None = None
+        self, run: int, first: int, columns: Sequence[Any], digits: int | None = None
     ) -> None:
-        """Write the samples of a run from number ``first`` on, with so many significant digits."""
+        """Write the samples of a run from number ``first`` on, with so many significant digits.
+
+        A column after the first may be one text for all the samples.
+        """
         times = np.round((first + np.arange(len(columns[0]))) * self._sample_time, 12)
         pairs = zip(self._columns, columns, strict=True)
         columns = [(values - c.offset) / c.scale if c.converts else values for c, values in pairs]
