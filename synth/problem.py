@@ -46,6 +46,10 @@ class Problem:
             raise InputError("[retrain] needs an [attack] set that one residual covers (bank = 1).")
         if self.learning.enabled and self.filter.objective == "model-only":
             raise InputError('[retrain] needs a trained objective, not "model-only".')
+        if self.attack is not None and self.attack.norm and self.filter.objective != "margin":
+            raise InputError('[attack] norm needs [filter] objective = "margin".')
+        if self.filter.max_products and self.filter.objective == "model-only":
+            raise InputError('[filter] max_products needs a trained objective, not "model-only".')
         if self.alarm.persistence > self.filter.window:
             raise InputError(
                 f"[alarm] persistence is {self.alarm.persistence}, more than [filter] window, so "

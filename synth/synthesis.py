@@ -12,6 +12,7 @@ from synth.arrays import Floats
 from synth.detector.design import Design, Residual
 from synth.detector.filtering import direct_taps
 from synth.errors import InputError, ResidgenError
+from synth.evidence.causes import likely_cause
 from synth.evidence.design_warnings import cautions
 from synth.evidence.findings import Evidence, ResidualEvidence
 from synth.filters.bank import fit_bank
@@ -23,11 +24,11 @@ from synth.model.responses import weakest_attack_signals
 from synth.problem import Problem
 from synth.search.candidates import Candidate, Data, best_candidate, calibrated
 from synth.search.relearning import learning_problem
+from synth.search.trade_off import trade_off
 from synth.settings import AlarmSettings, FilterSettings
 from synth.training.cost import untrained
-from synth.training.recording import Block
+from synth.training.recording import Block, first_readings
 
-EXCERPT = 600
 LARGEST_BASELINE = 1000
 """Entries of N up to which the model-only filter is designed too, for comparison."""
 
@@ -55,6 +56,8 @@ def synthesize(
         baseline=baseline,
         baseline_margin=baseline_margin,
         warnings=cautions(problem, candidate, design),
+        cause=likely_cause(problem, candidate) if candidate.guarantee.scale >= 1 else "",
+        trade_off=trade_off(problem, data.held_out, candidate.fits),
     )
 
 
@@ -71,9 +74,8 @@ def _data(
     if not trained:
         return Data(runs, runs)
     searching = "auto" in (problem.filter.degree, problem.filter.pole)
-    return (
-        Data(*runs.split()) if rule == "calibrated" or searching else Data(runs, problem.runs(()))
-    )
+    held_out = searching or rule in ("calibrated", "balanced")
+    return Data(*runs.split()) if held_out else Data(runs, problem.runs(()))
 
 
 def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
@@ -121,13 +123,9 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
 
 def _excerpt(problem: Problem, blocks: Iterable[Block]) -> Floats:
     """Return the first run's first readings; without any recording, the operating point."""
-    parts: list[Floats] = []
-    for block in blocks:
-        if parts and (block.starts_run or sum(map(len, parts)) >= EXCERPT):
-            break
-        parts.append(block.values[:EXCERPT])
+    readings = first_readings(blocks)
     at_rest = np.tile([signal.centre for signal in problem.signals], (problem.filter.window, 1))
-    return np.concatenate(parts)[:EXCERPT] if parts else at_rest
+    return readings if len(readings) else at_rest
 
 
 def _baseline(problem: Problem, data: Data, fit: Fit) -> tuple[Design | None, float | None]:
@@ -135,6 +133,7 @@ def _baseline(problem: Problem, data: Data, fit: Fit) -> tuple[Design | None, fl
     N = fit.space.basis.N
     if (
         problem.attack is None
+        or problem.attack.norm
         or problem.filter.objective == "model-only"
         or N[..., 0].size > LARGEST_BASELINE
     ):

@@ -7,6 +7,7 @@ import logging
 import math
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,8 @@ from threadpoolctl import threadpool_limits
 from residgen.files.spool import Spool
 from residgen.project.record import Input, Record
 from residgen.project.spec import Spec, as_spec, located
-from residgen.traces import Source, read_blocks
+from residgen.traces import Blending, Source, read_blocks
+from synth.commissioning import Site, commissioned
 from synth.errors import NoFilterError, quoted
 from synth.filters.detectability import Analysis, analyze_model
 from synth.problem import Problem
@@ -61,7 +63,8 @@ def design_quietly(spec: Spec) -> Record:
     """Like `design`, but leave the design's warnings in its evidence."""
     with located(spec.label):
         settings = spec.filter, spec.alarm, spec.isolation, spec.retrain
-        problem = Problem(spec.name, spec.model, spec.signals, spec.attack, *settings)
+        own = len(spec.model.signals)
+        problem = Problem(spec.name, spec.model, spec.signals[:own], spec.attack, *settings)
         sources = {
             "train": spec.traces.sources("train"),
             "calibrate": spec.traces.sources("calibrate"),
@@ -81,7 +84,9 @@ def design_quietly(spec: Spec) -> Record:
         )
         try:
             with located(spec.label):
-                found, evidence = synthesize(replace(problem, signals=signals), *recordings)
+                site = Site(spec.model, signals, spec.attack, spec.conditions, spec.alarm)
+                core = partial(synthesize, replace(problem, signals=signals[:own]))
+                found, evidence = commissioned(site, core, *recordings)
         except NoFilterError as error:
             raise NoFilterError(f"{spec.label} {error}") from None
     warnings = (*_input_warnings(spec, inputs, found.signal_names), *evidence.warnings)
@@ -90,7 +95,10 @@ def design_quietly(spec: Spec) -> Record:
 
 
 def _read(spec: Spec, role: str, source: Source, ranges: Ranges, spool: Spool) -> Input:
-    blocks = read_blocks(source, spec.model.signals, spec.model.sample_time, spec.traces.options)
+    names, blending = [s.name for s in spec.signals], Blending.of(spec.signals, spec.conditions)
+    blocks = read_blocks(
+        source, names, spec.model.sample_time, spec.traces.options, blending=blending
+    )
     on_disk = isinstance(source, Path)
     samples, digest = spool.add(
         ranges.checked(blocks, str(source) if on_disk else f"the {role} data")

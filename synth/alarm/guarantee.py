@@ -11,6 +11,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.detector.design import Signal
 from synth.filters.detectability import as_attack
+from synth.filters.ellipsoids import farthest, radius_bound
 from synth.filters.objectives import Target
 from synth.filters.weakest import plausible_weakest, weakest_of_bank
 from synth.model.plant import Model
@@ -46,6 +47,20 @@ class Guarantee:
         return self.weakest_attack * self.scale
 
 
+def least_reach(responses: Sequence[Floats], target: Target) -> float:
+    """Return a norm that every attack of the set gives one of the (samples, directions)."""
+    if target.attack.norm:
+        return target.attack.norm / radius_bound(responses)
+    return weakest_of_bank(responses, target)[0]
+
+
+def weakest_mix(responses: Sequence[Floats], target: Target, excursions: Floats) -> Floats:
+    """Return the alpha of an attack that comes close to `least_reach`, and fits the sensors."""
+    if target.attack.norm:
+        return target.attack.norm * farthest(responses)
+    return plausible_weakest(weakest_of_bank(responses, target)[1], target, excursions)
+
+
 def guarantee(
     responses: Sequence[Floats], target: Target, persistence: int, excursions: Floats
 ) -> Guarantee:
@@ -57,11 +72,10 @@ def guarantee(
     excursions : (any, directions) the readings that each direction causes, in full scales.
     """
     horizon = len(responses[0]) - persistence + 1
-    reach, stacked = weakest_of_bank(responses, target)
-    alpha = plausible_weakest(stacked, target, excursions)
+    reach, alpha = least_reach(responses, target), weakest_mix(responses, target, excursions)
 
     def set_reach(samples: int) -> float:
-        return weakest_of_bank([one[:samples] for one in responses], target)[0]
+        return least_reach([one[:samples] for one in responses], target)
 
     def own_reach(samples: int) -> float:
         return max(float(np.linalg.norm(one[:samples] @ alpha)) for one in responses)

@@ -51,7 +51,9 @@ def levels(
             threshold = settings.threshold
     if not threshold > 0:
         raise InputError('the "paper" threshold is zero on these training data. Give an offset.')
-    if settings.hysteresis == "auto":
+    if settings.hysteresis == "auto" and settings.false_alarm_share:
+        release = threshold  # An alarm that lingered would count for more samples.
+    elif settings.hysteresis == "auto":
         # A long window keeps the norm close to the threshold, and the alarm must still fall.
         release = min(threshold, max(0.9 * threshold, (threshold + typical) / 2))
     else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, optimize, special
 
@@ -37,6 +39,11 @@ class Tail:
 
     def rate(self, level: float) -> float:
         """Return the rises through ``level`` for each sample."""
+        rises, above = self._chances(level)
+        return max(rises, above / self._memory)
+
+    def _chances(self, level: float) -> tuple[float, float]:
+        """Return the chances that a sample rises through ``level``, and that it is above it."""
         tilt, count = self._tilt(level), self._window + 1
         draws = self._draws * np.sqrt(tilt)
         lengths = np.sum(draws**2, axis=1)
@@ -47,13 +54,19 @@ class Tail:
             above, was_above = (special.chdtrc(count, level**2 / one) for one in (now, before))
         weights = np.exp(np.minimum(logarithm / 2, 700))
         rises = np.mean(weights * np.maximum(above - was_above, 0))
-        return float(max(rises, np.mean(weights * above) / self._memory))
+        return float(rises), float(np.mean(weights * above))
 
     def level(self, rate: float) -> float:
         """Return the level with that many rises for each sample; at least the typical norm."""
+        return self._level_with(self.rate, rate)
 
+    def quantile(self, share: float) -> float:
+        """Return the level that this share of the samples is above; at least the typical norm."""
+        return self._level_with(lambda level: self._chances(level)[1], share)
+
+    def _level_with(self, chance: Callable[[float], float], rate: float) -> float:
         def excess(level: float) -> float:
-            return float(np.log(max(self.rate(level), 1e-300) / rate))
+            return float(np.log(max(chance(level), 1e-300) / rate))
 
         if excess(self.typical) <= 0:
             return self.typical

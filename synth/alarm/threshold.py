@@ -23,7 +23,7 @@ FEW = 20
 """Fewer independent samples than this are little data."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calibration:
     """A calibrated threshold, and what it rests on.
 
@@ -33,6 +33,7 @@ class Calibration:
     samples, independent_samples : how much data there was, and what it is worth.
     allowance : the factor by which the threshold was raised for little or contradicting data.
     doubts : where the data contradict the assumptions.
+    curve : (2, points) some levels, and the rises through each for a sample by the same model.
     """
 
     threshold: float
@@ -42,6 +43,7 @@ class Calibration:
     independent_samples: float
     allowance: float
     doubts: tuple[str, ...]
+    curve: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,16 @@ class Calibrator:
     ----------
     rate : false alarms for each sample.
     missing_noise : (signals,) the deviation of the declared noise that the runs lack.
+    share : in place of the rate, the share of the samples that may be above the threshold.
+    with_curve : give the rate at other levels too.
     """
 
     runs: Runs
     window: int
     rate: float
     missing_noise: Floats
+    share: float | None = None
+    with_curve: bool = False
 
     def __call__(self, taps: Floats, pole: float) -> Calibration:
         """Take the residual as stationary and Gaussian, with its level at an upper bound."""
@@ -69,9 +75,10 @@ class Calibrator:
         if not autocovariance[0] > 0 or (not seen.samples and any(True for _ in self.runs.read())):
             raise InputError(_no_residual(seen, pole, len(taps) - 1))
         tail = Tail(autocovariance, self.window, lags)
-        level = tail.level(self.rate)
+        level = tail.quantile(self.share) if self.share else tail.level(self.rate)
         if not seen.autocovariance[0]:
-            return Calibration(level, tail.typical, seen.peak, seen.samples, 0.0, 1.0, ())
+            figures = tail.typical, seen.peak, seen.samples, 0.0, 1.0
+            return Calibration(level, *figures, (), self._curve(tail, level, 1.0))
         independent, doubts = _independent_samples(seen, tail.share_of_information(level))
         bound = independent / special.chdtri(independent, CONFIDENCE)
         measured = seen.autocovariance[0] / autocovariance[0]
@@ -93,7 +100,15 @@ class Calibrator:
                 f"with runs of {2 * lags} samples or more."
             )
         figures = tail.typical, seen.peak, seen.samples, independent, allowance
-        return Calibration(level * allowance, *figures, tuple(doubts))
+        return Calibration(
+            level * allowance, *figures, tuple(doubts), self._curve(tail, level, allowance)
+        )
+
+    def _curve(self, tail: Tail, level: float, allowance: float) -> Floats | None:
+        if not self.with_curve:
+            return None
+        levels = tail.typical + (level - tail.typical) * np.array([0, 0.25, 0.5, 0.75, 1, 1.3])
+        return np.array([levels * allowance, [tail.rate(one) for one in levels]])
 
 
 def _independent_samples(seen: Observation, share: float) -> tuple[float, list[str]]:

@@ -159,8 +159,11 @@ class Residual:
 
     @property
     def calm(self) -> float:
-        """The window norm at which a reset has died away: half the lowest level's energy."""
-        return float((self.warning or self.threshold) * 0.5**0.5)
+        """The window norm at which a reset has died away: half the lowest level's energy.
+
+        A pool has no memory, and its clean norm is near its level, so the level itself will do.
+        """
+        return float((self.warning or self.threshold) * (1 if self.pooled else 0.5**0.5))
 
     @property
     def levels(self) -> tuple[Levels, ...]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from synth.detector.design import Design
 from synth.errors import quoted
-from synth.filters.detectability import describe
 from synth.problem import Problem
 from synth.search.candidates import Candidate
 
@@ -24,17 +23,7 @@ def cautions(problem: Problem, candidate: Candidate, design: Design) -> tuple[st
 
 
 def _coverage(problem: Problem, candidate: Candidate, design: Design) -> Iterator[str]:
-    promise, fit, settings = candidate.guarantee, candidate.fits[0], problem.filter
-    if promise.scale >= 1:
-        remedies = ['objective = "margin"'] * (settings.objective != "margin")
-        remedies += ["a longer window", "a larger least attack"]
-        if problem.attack is not None and settings.bank < len(problem.attack.basis):
-            remedies.append(f"a bank ([filter] bank = {len(problem.attack.basis)})")
-        yield (
-            "the detector does not cover the attack set: attacks such as "
-            f"{describe(promise.weakest_attack, problem.model.faults)} reach as little as "
-            f"{1 / promise.scale:.2g} of the threshold. Try {', or '.join(remedies)}."
-        )
+    fit, settings = candidate.fits[0], problem.filter
     limits = np.array([signal.full_scale for signal in design.signals])
     beyond = np.abs(design.attack_signals[: design.window]).max(axis=0) > limits
     if names := [design.signals[index].name for index in np.flatnonzero(beyond)]:
@@ -48,10 +37,18 @@ def _coverage(problem: Problem, candidate: Candidate, design: Design) -> Iterato
         for factor in (training.data, training.noise, training.floor)
     )
     if settings.objective != "model-only" and 10 * floor > np.hypot(data, noise):
-        yield (
-            "the training data look noise-free, and the filter relies on exact identities that "
-            "real sensors will break. Declare [signals] noise."
-        )
+        used = zip(problem.signals, np.abs(fit.taps).sum(axis=0), strict=True)
+        exact = list(dict.fromkeys(one.name for one, read in used if read and not one.noise))
+        if len(exact) == len(design.signals) or (exact and not noise):
+            yield (
+                "the training data look noise-free, and the filter relies on exact identities "
+                f"that real sensors will break. Declare [signals] noise for {quoted(exact[:5])}."
+            )
+        else:
+            yield (
+                "the residual is as small as the rounding of its readings, which is far coarser "
+                "than their noise. Lower [signals] full_scale to what the sensors can read."
+            )
 
 
 def _levels(candidate: Candidate, design: Design) -> Iterator[str]:

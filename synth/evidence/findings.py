@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from synth.alarm.guarantee import Guarantee
+from synth.alarm.rates import Rate
 from synth.alarm.threshold import Calibration
 from synth.arrays import Floats
 from synth.detector.design import Design
 from synth.evidence.learned import Learned
+from synth.filters.detectability import describe
+from synth.filters.pruning import Pruned
 from synth.filters.recheck import Checks
+from synth.model.attack import AttackSet
 from synth.search.candidates import Trial
 from synth.settings import AlarmSettings, FilterSettings
 
@@ -33,6 +37,15 @@ class ResidualEvidence:
 
 
 @dataclass(frozen=True, eq=False)
+class ConditionEvidence:
+    """How much of a known condition the recordings held, and what still alarms under it."""
+
+    samples: int
+    episodes: int
+    guarantee: Guarantee
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
     """The evidence for a design.
 
@@ -47,6 +60,11 @@ class Evidence:
     warnings : what a reviewer should know.
     history : what happened to the design after it was commissioned.
     learned : for a design without a model.
+    attack : the stated set, if there is one.
+    cause : the likely reason why the detector misses some of it, if it does.
+    conditions : for each of the design's.
+    rates : the false alarms at other levels.
+    trade_off : the margin with fewer products.
     """
 
     filter: FilterSettings
@@ -61,6 +79,22 @@ class Evidence:
     warnings: tuple[str, ...]
     history: tuple[str, ...] = ()
     learned: Learned | None = None
+    attack: AttackSet | None = None
+    cause: str = ""
+    conditions: tuple[ConditionEvidence, ...] = ()
+    rates: tuple[Rate, ...] = ()
+    trade_off: tuple[Pruned, ...] = ()
+
+    @property
+    def shortfall(self) -> str:
+        """Which stated attacks need not alarm, in a sentence; empty when all must."""
+        promise = self.guarantee
+        if promise.scale < 1 or not promise.weakest_attack.any():
+            return ""
+        weakest = describe(promise.weakest_attack, self.faults)
+        reach = f"reaches only {1 / promise.scale:.2g} of the threshold"
+        fate = reach if promise.scale < 1e9 else "does not show at all"
+        return f"the detector does not cover the attack set: the attack {weakest} {fate}."
 
     @property
     def weakest_attack(self) -> Floats:

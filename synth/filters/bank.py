@@ -14,7 +14,9 @@ from synth.filters.detectability import invisible_attack
 from synth.filters.each_fault import cover_each
 from synth.filters.fit import Fit, checked
 from synth.filters.infeasibility import why_no_filter, why_no_signature
+from synth.filters.mixes import cover_mixes, mixes_quality
 from synth.filters.objectives import Solution, Space, Target, best_filter, best_model_only
+from synth.filters.pruning import pruned
 from synth.filters.sensors import choose_sensors
 from synth.filters.signatures import fullest_signature, zeros
 from synth.filters.weakest import plausible_weakest, weakest_of_bank
@@ -47,7 +49,9 @@ def fit_bank(
             raise NoFilterError(why_no_signature(problem.model, signature, space.basis))
     target = main_target(problem, space.basis)
     space = _with_few_sensors(problem, space, target, signatures, horizon)
-    if problem.attack is not None and problem.attack.each and not problem.learning.enabled:
+    if target.attack.norm:
+        fits = cover_mixes(problem, space, horizon, MAX_RESIDUALS - len(signatures))
+    elif problem.attack is not None and problem.attack.each and not problem.learning.enabled:
         room = problem.filter.bank if problem.filter.bank > 1 else MAX_RESIDUALS - len(signatures)
         solve = partial(_solve, problem, space, horizon=horizon)
         fits = cover_each(problem, space, solve, room)
@@ -62,7 +66,7 @@ def fit_bank(
                 f'no residual of signature "{signature}" responds within the window. Lengthen it.'
             )
         fits.append(checked(problem, blind, seen, solution, signature))
-    return fits
+    return pruned(problem, fits)
 
 
 def _solve(
@@ -137,6 +141,8 @@ def _with_few_sensors(
     def solve(fewer: Space, start: Solution | None) -> Solution | None:
         if any(fullest_signature(fewer.basis, zeros(one)) != one for one in signatures):
             return None
+        if target.attack.norm:
+            return mixes_quality(space, fewer, target.attack, horizon)
         return best_filter(fewer, target, objective, horizon, start.weights if start else None)
 
     # The worst-case cost takes a cone program for each trial, so the average picks the sensors.

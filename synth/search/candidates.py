@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from synth.alarm.guarantee import Guarantee, excursions, guarantee
@@ -29,10 +30,14 @@ WORTH_A_CHANGE = 1.03
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The attack-free runs: some to train on, and others held out of training."""
+    """The attack-free runs: some to train on, and others held out of training.
+
+    In a ``trial`` of the search, only what ranks the candidates is worked out.
+    """
 
     training: Runs
     held_out: Runs
+    trial: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,13 @@ class Candidate:
     fits: list[Fit]
     levels: list[Levels]
     guarantee: Guarantee
+
+    @property
+    def merit(self) -> float:
+        """The reach; where some mix of attacks never shows, that of the mixes which do."""
+        pairs = zip(self.fits, self.levels, strict=True)
+        own = (one.threshold / fit.solution.gamma for fit, one in pairs)
+        return self.guarantee.reach or 1 / math.hypot(*own)
 
 
 @dataclass(frozen=True)
@@ -72,7 +84,9 @@ def calibrated(problem: Problem, data: Data, fits: list[Fit]) -> Candidate:
     """Give solved residuals their levels, and work out the guarantee."""
     window = problem.filter.window
     rate = problem.alarm.false_alarms_per_year / len(fits) * problem.model.sample_time / YEAR
-    calibrator = Calibrator(data.held_out, window, min(rate, 1.0), missing_noise(data.held_out))
+    share = problem.alarm.false_alarm_share and problem.alarm.false_alarm_share / len(fits)
+    noise = missing_noise(data.held_out)
+    calibrator = Calibrator(data.held_out, window, min(rate, 1.0), noise, share, not data.trial)
     found = [levels(problem.alarm, calibrator, data.training, fit.taps, fit.pole) for fit in fits]
     target = main_target(problem, fits[0].space.basis)
     responses = [
@@ -127,7 +141,7 @@ def _search(
 ) -> tuple[Trial, tuple[Trial, ...]]:
     """Raise the degree until two more bring no gain, and rank by reach on the held-out runs."""
     model, degree, pole = problem.model, problem.filter.degree, problem.filter.pole
-    sample = Data(data.training.first(SEARCH_SAMPLES), data.held_out.first(SEARCH_SAMPLES))
+    sample = Data(data.training.first(SEARCH_SAMPLES), data.held_out.first(SEARCH_SAMPLES), True)
     # A given threshold says nothing about a filter's quality, so trials are always calibrated.
     alarm = replace(problem.alarm, threshold="calibrated", offset=0.0)
     quick = replace(problem, alarm=alarm, filter=replace(problem.filter, cost="average"))
@@ -138,14 +152,14 @@ def _search(
     for basis in bases(model) if degree == "auto" else [decoupling_basis(model, degree)]:
         for one in (POLES if basis.degree else POLES[:1]) if pole == "auto" else [pole]:
             try:
-                found = _candidate(quick, sample, basis, one, signatures).guarantee
+                found = _candidate(quick, sample, basis, one, signatures)
             except NoFilterError as error:
                 failure = error
                 break
             except (InputError, CheckError) as error:
                 failure = error
                 continue
-            trials.append(trial := Trial(len(basis.N) - 1, one, found.reach, found.delay))
+            trials.append(trial := Trial(len(basis.N) - 1, one, found.merit, found.guarantee.delay))
             if _in_time(problem, trial.delay) and (
                 not best or trial.reach > WORTH_A_CHANGE * best.reach
             ):

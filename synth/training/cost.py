@@ -21,6 +21,7 @@ from synth.detector.filtering import (
     without_start_up,
 )
 from synth.errors import InputError
+from synth.training.meters import meter_factor
 from synth.training.runs import PIECE, Run, Runs
 
 RESOLUTION = 2.0**-24
@@ -35,7 +36,7 @@ class Training:
     ----------
     data : for the mean square over all samples.
     runs : the same for each run alone; kept only for the worst-case cost.
-    noise : for the variance that the declared sensor noise causes.
+    noise : for the variance that the declared sensor noise and meter errors cause.
     floor : for the variance that `RESOLUTION` causes; it keeps the cost positive definite.
     """
 
@@ -90,7 +91,14 @@ def train(runs: Runs, degree: int, pole: float, *, each_run: bool = False) -> Tr
     if not samples:
         raise InputError(f"no training run is longer than the filter's degree, {degree}.")
     data = total.triangle() / np.sqrt(samples)
-    return replace(untrained(runs.signals, degree, pole), data=data, runs=tuple(factors))
+    known = untrained(runs.signals, degree, pole)
+    meters = meter_factor(data, runs.signals, degree, pole)
+    noise = (
+        np.asarray(np.linalg.qr(np.vstack([known.noise, meters]), "r"))
+        if len(meters)
+        else known.noise
+    )
+    return replace(known, data=data, runs=tuple(factors), noise=noise)
 
 
 def untrained(signals: Sequence[Signal], degree: int, pole: float) -> Training:

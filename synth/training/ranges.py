@@ -46,7 +46,9 @@ class Ranges:
         peak = self._peak + [signal.noise for signal in self._signals]
         if attack is not None and np.isinf(self._limit).any():
             steps = attack.basis if attack.each else [attack.smallest() @ attack.basis]
-            peak += np.abs([attack_signals(model, f, window) for f in steps]).max(axis=(0, 1))
+            peak[: len(model.signals)] += np.abs(
+                [attack_signals(model, f, window) for f in steps]
+            ).max(axis=(0, 1))
         chosen = 2 ** np.ceil(np.log2(HEADROOM * np.where(peak > 0, peak, 1 / HEADROOM)))
         return tuple(
             replace(signal, full_scale=float(scale)) if np.isinf(signal.full_scale) else signal

@@ -49,3 +49,13 @@ def joined(blocks: Iterable[Block]) -> Block:
     time = np.concatenate([part.time for part in parts])
     values = np.concatenate([part.values for part in parts])
     return Block(parts[0].run, parts[0].starts_run, time, values, parts[0].resumes)
+
+
+def first_readings(blocks: Iterable[Block], most: int = 600) -> Floats:
+    """Return the readings at the start of the first run; none without any."""
+    parts: list[Floats] = []
+    for block in blocks:
+        if parts and (block.starts_run or sum(map(len, parts)) >= most):
+            break
+        parts.append(block.values[:most])
+    return np.concatenate(parts)[:most] if parts else np.zeros((0, 0))

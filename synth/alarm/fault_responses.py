@@ -1,0 +1,101 @@
+"""What a finished design makes of an attack in the model, for as long as anything moves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.detector.design import Design
+from synth.detector.filtering import settling_time
+from synth.detector.readings import Columns
+from synth.detector.reference import linear_part
+from synth.model.plant import Model
+from synth.model.responses import attack_signals
+
+_LONGEST = 2000
+_SETTLED = 0.01
+_LARGEST_GROWTH = 1e6
+"""An unstable plant's readings cancel in the filters. Beyond this growth, rounding does not."""
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The response to one attack, from rest. It is linear: no row is clipped.
+
+    Attributes
+    ----------
+    readings : (samples, signals) deviations of the design's signals.
+    rows : for each residual, (samples, 1), or (samples, rows) for a pool.
+    """
+
+    readings: Floats
+    rows: tuple[Floats, ...]
+
+    @property
+    def settles(self) -> bool:
+        """Whether the readings have come to rest."""
+        tail, size = self.readings[-len(self.readings) // 4 :], np.abs(self.readings).max(axis=0)
+        return bool((np.ptp(tail, axis=0) <= _SETTLED * size + 1e-9 * size.max()).all())
+
+    def lengthened(self, samples: int) -> Response:
+        """Return the response with its last values held, up to so many samples."""
+        more = ((0, max(samples - len(self.readings), 0)), (0, 0))
+        rows = tuple(np.pad(one, more, "edge") for one in self.rows)
+        return Response(np.pad(self.readings, more, "edge"), rows)
+
+    def ramp(self, rise: int) -> Response:
+        """Return the response when the same attack grows evenly over ``rise`` samples."""
+        whole = self.lengthened(len(self.readings) + rise)
+        readings, *rows = (window_sums(one, rise) / rise for one in (whole.readings, *whole.rows))
+        return Response(readings, tuple(rows))
+
+
+def design_readings(design: Design, model: Model, f: Floats, samples: int) -> Floats:
+    """Return the deviations of a design's signals after a step; zero outside the model."""
+    known = [index for index, name in enumerate(design.signal_names) if name in model.signals]
+    readings = np.zeros((samples, len(design.signals)))
+    columns = model.columns(design.signal_names[index] for index in known)
+    readings[:, known] = attack_signals(model, f, samples)[:, columns]
+    return readings
+
+
+def memory_samples(design: Design) -> int:
+    """Return the samples after which the filters and the window have forgotten a reading."""
+    settling = max(settling_time(one.pole, one.degree, 1e-3) for one in design.residuals)
+    return design.window + settling + max(column.samples for column in design.columns)
+
+
+def step_response(design: Design, model: Model, f: Floats, samples: int | None = None) -> Response:
+    """Return the response to a step: so many samples of it, or until the plant has settled."""
+    length = samples or 2 * memory_samples(design) + 20
+    while True:
+        readings = design_readings(design, model, f, length)
+        size = np.abs(readings / [signal.full_scale for signal in design.signals]).max(axis=1)
+        early = size[np.argmax(size > 0) :][: max(r.degree for r in design.residuals) + 2].max()
+        usable = int(np.flatnonzero(size > _LARGEST_GROWTH * early).min(initial=length))
+        response = _filtered(design, readings[:usable])
+        if samples or usable < length or length >= _LONGEST or response.settles:
+            return response.lengthened(samples or 2 * design.window)
+        length *= 4
+
+
+def _filtered(design: Design, readings: Floats) -> Response:
+    wraps = np.array([signal.period is not None for signal in design.signals])
+    deviations = np.where(wraps, np.diff(readings, axis=0, prepend=0), readings)
+    columns = Columns(design.delayed)(deviations)
+    rows = (linear_part(one)(columns).reshape(len(columns), -1) for one in design.residuals)
+    return Response(deviations, tuple(rows))
+
+
+def window_sums(values: Floats, window: int) -> Floats:
+    """Return the sums of the last ``window`` samples along axis 0."""
+    sums = np.cumsum(values, axis=0)
+    return sums - np.concatenate([np.zeros_like(sums[:window]), sums[:-window]])
+
+
+def window_norms(rows: Floats, clip: float | None, window: int) -> Floats:
+    """Return a residual's window norm for its (samples, rows)."""
+    squares = np.minimum(rows**2, (clip or np.inf) ** 2).sum(axis=1)
+    return np.sqrt(np.maximum(window_sums(squares, window), 0))

@@ -1,0 +1,79 @@
+"""A design's levels in each condition, and the alarm's place between clean data and attacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from synth.alarm.survey import Survey
+from synth.arrays import Floats
+from synth.detector.design import Design, Levels
+from synth.settings import AlarmSettings
+
+ABOVE_PEAK = 1.5
+"""A condition has too few episodes for a tail model, so its level is this times their peak."""
+LEAST_GAP = 1.25
+"""Where the stated attacks are out of reach anyway, the alarm is this far above the warning."""
+_RELEASE = 0.9
+_OF_CLIPPED = 0.5
+
+
+def with_levels(
+    design: Design, survey: Survey, settings: AlarmSettings, reach: Callable[[Floats], float]
+) -> Design:
+    """Return the design with all its levels. Its thresholds so far are those of normal operation.
+
+    ``reach`` gives the set's weakest response, in thresholds, for a threshold on each residual.
+    """
+    found = np.array([one.threshold for one in design.residuals])
+    errors, normal = survey.meter_errors, found
+    if settings.threshold in ("calibrated", "balanced"):
+        # The filters still ring when a condition ends, which runs that were cut there do not show.
+        rings = (
+            bool(design.conditions) & (survey.peaks[0] > found) & (not settings.false_alarm_share)
+        )
+        normal = np.where(rings, ABOVE_PEAK * survey.peaks[0], found) + errors[0]
+    lower = np.maximum(ABOVE_PEAK * survey.peaks + errors, normal)
+    lower[0] = lower[survey.samples == 0] = normal
+    upper = None
+    # A pool's rows are clipped, so a level near their largest norm would blind it.
+    clips = [
+        (one.clip or np.inf) * np.sqrt(len(one.rows) * design.window) for one in design.residuals
+    ]
+    highest = np.maximum(_OF_CLIPPED * np.array(clips), found)
+    lower = np.minimum(lower, highest)
+    if settings.threshold == "balanced":
+        responses = np.array([one.weakest for one in design.residuals])
+        upper = np.array([_balanced(levels, responses, reach) for levels in lower])
+        upper = np.minimum(np.maximum(upper, upper[0]), highest)
+    release = _RELEASE if settings.hysteresis == "auto" else 1 - settings.hysteresis
+    residuals = []
+    for index, one in enumerate(design.residuals):
+        levels = []
+        for state, low in enumerate(lower[:, index].tolist()):
+            falls = one.release * (low / one.threshold)
+            if upper is None:
+                levels.append(Levels(low, min(falls, low)))
+            else:
+                high = float(upper[state, index])
+                levels.append(Levels(high, max(release * high, falls), low, min(falls, low)))
+        residuals.append(replace(one, **vars(levels[0]), raised=tuple(levels[1:])))
+    return replace(design, residuals=tuple(residuals))
+
+
+def _balanced(warnings: Floats, responses: Floats, reach: Callable[[Floats], float]) -> Floats:
+    """Put each alarm at the geometric mean of its warning and its stated attack's response."""
+    factors, headroom = np.sqrt(np.maximum(responses / warnings, 1)), reach(warnings)
+    if headroom <= 1:
+        return np.asarray(warnings * np.maximum(factors, LEAST_GAP))
+    # A mix of attacks can be weaker than each residual's own. It keeps its half of the headroom.
+    low, high = 0.0, 1.0
+    if reach(warnings * factors) < 0.999 * np.sqrt(headroom):
+        for _ in range(8):
+            middle = (low + high) / 2
+            keeps = reach(warnings * factors**middle) >= np.sqrt(headroom)
+            low, high = (middle, high) if keeps else (low, middle)
+        high = low
+    return np.asarray(warnings * factors**high)

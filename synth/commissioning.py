@@ -1,0 +1,184 @@
+"""What every kind of design gets: its conditions, all its levels, the latch and the hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from synth.alarm.coverage import Coverage
+from synth.alarm.fault_responses import design_readings
+from synth.alarm.guarantee import Guarantee
+from synth.alarm.placement import with_levels
+from synth.alarm.rates import rates
+from synth.alarm.start_up import with_hold
+from synth.alarm.survey import Survey, with_limits
+from synth.arrays import Floats
+from synth.detector.design import Condition, Design, Signal
+from synth.detector.reshaping import with_signals, without_idle_sections
+from synth.errors import InputError, quoted
+from synth.evidence.findings import ConditionEvidence, Evidence
+from synth.model.attack import AttackSet
+from synth.model.plant import Model
+from synth.settings import AlarmSettings
+from synth.training.normal import NormalBlocks
+from synth.training.recording import Block, first_readings
+
+Recording = Iterable[Block] | None
+FEW_EPISODES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Where a detector is to work. ``signals`` are the model's, then those of conditions alone."""
+
+    model: Model
+    signals: tuple[Signal, ...]
+    attack: AttackSet | None
+    conditions: tuple[Condition, ...]
+    alarm: AlarmSettings
+
+    def __post_init__(self) -> None:
+        ranges = {signal.name: signal.full_scale for signal in self.signals}
+        for one in self.conditions:
+            if one.beyond and (
+                short := [name for name in one.signals if ranges[name] <= one.beyond]
+            ):
+                raise InputError(
+                    f'[[condition]] "{one.name}": beyond is {one.beyond:g}, which {quoted(short)} '
+                    "cannot pass within full_scale. Lower it, or raise that."
+                )
+
+
+def commissioned(
+    site: Site,
+    synthesize: Callable[[Recording, Recording], tuple[Design, Evidence]],
+    training: Recording,
+    calibration: Recording,
+) -> tuple[Design, Evidence]:
+    """Return the finished design for recordings of all the site's signals.
+
+    ``synthesize`` makes one for normal operation, from recordings of the model's signals alone.
+    """
+    normal = [
+        _normal(site, one, role) for one, role in ((training, "train"), (calibration, "calibrate"))
+    ]
+    design, evidence = synthesize(*normal)
+    design = _with_conditions(site, without_idle_sections(design), calibration or training)
+    found = np.array([one.threshold for one in design.residuals])
+
+    survey = Survey(design).add(_columns(site, design, calibration))
+    rises = survey.rises / survey.samples[0] if survey.samples[0] else None
+    if site.conditions or any(signal.gain_error for signal in design.signals):
+        survey.add(_columns(site, design, training))
+    promises = _Promises(site, design, evidence, found)
+    design = with_levels(with_limits(design, survey), survey, site.alarm, promises.reach)
+    if site.alarm.startup == "auto":
+        design = with_hold(design, np.array([one.peak for one in evidence.residuals]))
+
+    levels = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
+    promise = promises.guarantee(levels[0])
+    if promise is not evidence.guarantee:
+        samples = len(design.attack_signals)
+        attacked = design_readings(design, site.model, promise.weakest_attack, samples)
+        design = replace(design, attack_signals=attacked)
+    seen = zip(survey.samples[1:].tolist(), survey.episodes[1:].tolist(), levels[1:], strict=True)
+    tails = [one.calibration for one in evidence.residuals]
+    evidence = replace(
+        evidence,
+        alarm=site.alarm,
+        attack=site.attack,
+        unused=tuple(name for name in evidence.unused if name not in design.signal_names),
+        guarantee=promise,
+        cause=_cause(evidence, promise, survey),
+        conditions=tuple(
+            ConditionEvidence(n, runs, promises.guarantee(own)) for n, runs, own in seen
+        ),
+        rates=rates(levels[0], found, rises, tails),
+    )
+    shortfall = [f"{evidence.shortfall} {evidence.cause}".strip()] if evidence.shortfall else []
+    warnings = (*shortfall, *evidence.warnings, *_condition_warnings(design, evidence))
+    return replace(design, latch=site.alarm.latch), replace(evidence, warnings=warnings)
+
+
+class _Promises:
+    """The guarantee at other thresholds than those which the synthesis ``found``."""
+
+    def __init__(self, site: Site, design: Design, evidence: Evidence, found: Floats) -> None:
+        self._first, self._found, self._window = evidence.guarantee, found, design.window
+        attack = None if evidence.learned else site.attack
+        self._coverage = cache(lambda: attack and Coverage(design, site.model, attack))
+
+    def reach(self, thresholds: Floats) -> float:
+        coverage = self._coverage()
+        return coverage.reach(thresholds) if coverage else self.guarantee(thresholds).reach
+
+    def guarantee(self, thresholds: Floats) -> Guarantee:
+        if np.array_equal(thresholds, self._found):
+            return self._first
+        if coverage := self._coverage():
+            return coverage.guarantee(thresholds)
+        first, growth = self._first, float((thresholds / self._found).max())
+        delay = self._window - 1 if first.scale * growth < 1 else None
+        return Guarantee(
+            first.reach / growth, first.weakest_attack, first.scale * growth, delay, delay
+        )
+
+
+def _normal(site: Site, recording: Recording, role: str) -> Recording:
+    if recording is None or not site.conditions:
+        return recording
+    blocks = NormalBlocks(recording, site.signals, site.conditions, len(site.model.signals))
+    if next(iter(blocks), None) is None:
+        raise InputError(
+            f"a [[condition]] applies in every sample of [traces] {role}, so none shows normal "
+            "operation. Check its level and its signals' operating points."
+        )
+    return blocks
+
+
+def _with_conditions(site: Site, design: Design, recording: Recording) -> Design:
+    if not site.conditions:
+        return design
+    names = {name for one in site.conditions for name in one.signals} - set(design.signal_names)
+    design = with_signals(design, [signal for signal in site.signals if signal.name in names])
+    if recording is not None:
+        normal = NormalBlocks(recording, site.signals, site.conditions, len(site.signals))
+        design = replace(design, excerpt=first_readings(_columns(site, design, normal)))
+    return replace(design, conditions=site.conditions)
+
+
+def _columns(site: Site, design: Design, recording: Recording) -> Iterator[Block]:
+    names = [signal.name for signal in site.signals]
+    columns = [names.index(name) for name in design.signal_names]
+    return (replace(block, values=block.values[:, columns]) for block in recording or ())
+
+
+def _cause(evidence: Evidence, promise: Guarantee, survey: Survey) -> str:
+    if promise.scale < 1:
+        return ""
+    if evidence.guarantee.scale < 1 and survey.meter_errors[0].any():
+        return (
+            "The declared gain_error and offset_error could cause as much. It takes better meters."
+        )
+    if evidence.guarantee.scale < 1:
+        return "The filters still ring when a condition ends. Lengthen its hold."
+    return evidence.cause
+
+
+def _condition_warnings(design: Design, evidence: Evidence) -> Iterable[str]:
+    for condition, seen in zip(design.conditions, evidence.conditions, strict=True):
+        if not seen.samples:
+            yield (
+                f'the recordings never show the condition "{condition.name}" (or only while an '
+                "earlier one applies), so it keeps the normal levels and may raise false alarms. "
+                "Add recordings of it to [traces] calibrate."
+            )
+        elif seen.episodes < FEW_EPISODES:
+            times = "once" if seen.episodes <= 1 else f"{seen.episodes} times"
+            yield (
+                f'the recordings show the condition "{condition.name}" only {times}, so a further '
+                "case of it may raise a false alarm. Add more to [traces] calibrate."
+            )

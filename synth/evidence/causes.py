@@ -1,0 +1,56 @@
+"""The likely reason why a detector would miss some of its stated attacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from synth.detector.filtering import settling_time
+from synth.problem import Problem
+from synth.search.candidates import Candidate
+
+_FAR = 3.0
+"""A residual this many times larger than expected has another cause than chance."""
+
+
+def likely_cause(problem: Problem, candidate: Candidate) -> str:
+    """Look at the residual that answers the weakest attack best, and say what holds it back."""
+    settings, attack = problem.filter, problem.attack
+    pairs = zip(candidate.fits, candidate.levels, strict=True)
+    fit, levels = min(pairs, key=lambda pair: pair[0].weakest(settings.window) / pair[1].threshold)
+    training = fit.space.training
+    data, noise = (np.linalg.norm(R @ fit.taps.ravel()) for R in (training.data, training.noise))
+    held_out = levels.calibration.typical / np.sqrt(settings.window) if levels.calibration else 0
+    if not isinstance(problem.alarm.threshold, str):
+        return 'The threshold was given as a number. Try threshold = "calibrated".'
+    if settings.objective != "margin":
+        return f'The objective "{settings.objective}" does not aim at the alarm. Try "margin".'
+    if held_out > _FAR * np.hypot(data, noise):
+        return (
+            f"The residual is {held_out / np.hypot(data, noise):.2g} times larger on the held-out "
+            "recordings than in training. Train on every operating point that must stay quiet."
+        )
+    if noise and data > _FAR * noise:
+        return (
+            f"The recordings do not fit the model: the residual is {data / noise:.2g} times what "
+            "the declared noise explains. Check the signals' units, signs and operating points, "
+            "the sample time, and any delay or load that the model lacks."
+        )
+    if attack and not (attack.norm or attack.each) and settings.bank < len(attack.basis):
+        return (
+            f"One residual may not serve all directions. Try [filter] bank = {len(attack.basis)}."
+        )
+    samples = 2 * (settings.window + settling_time(fit.pole, len(fit.taps) - 1, 1e-3))
+    response = fit.response(fit.target, samples)
+    response = np.abs(response @ fit.target.weakest(response[: settings.window]))
+    if response[-1] < 0.3 * response.max():
+        return (
+            "It soon looks like the plant's own motion or its loads, so a longer window will not "
+            "help. It takes a further or quieter sensor, or a larger least attack."
+        )
+    longer = settings.window * candidate.guarantee.scale**2
+    remedy = f"a window of {longer:.0f} samples or more, " if longer < 30 * settings.window else ""
+    unexplained = "" if noise else " If they are far noisier than the sensors, check the model."
+    return (
+        f"It is small against the scatter of the recordings. Try {remedy}quieter sensors or a "
+        f"larger least attack.{unexplained}"
+    )
