@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from residgen.files.decoding import as_western, decode
-from residgen.files.guards import MAX_LOADED_BYTES, check_file, check_size, reading, sibling
+from residgen.files.guards import MAX_LOADED_BYTES, check_file, sibling
+from residgen.traces.formats.comtrade_samples import Samples, read_samples
+from residgen.traces.formats.comtrade_setup import Setup, read_setup
 from residgen.traces.formats.memory import from_columns
 from residgen.traces.tables import headings
-from residgen.traces.tables.table import MAX_COLUMNS, Heading, Table
+from residgen.traces.tables.table import Heading, Table
 from residgen.traces.tables.trace_options import TraceOptions
+from synth.arrays import Floats
 from synth.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _SECTION = re.compile(rb"--- *file type: *(CFG|INF|HDR|DAT)[^\r\n]*---[ \t]*(?:\r*\n|\r)", re.I)
-_SIDES = {"P": "primary", "S": "secondary"}
+#: The stamps and the rates disagree if the lengths that they give differ by this share.
+_DRIFT = 0.05
 
 
 def configuration_of(path: Path) -> Path | None:
@@ -28,29 +35,21 @@ def configuration_of(path: Path) -> Path | None:
 
 def open_comtrade(path: Path, options: TraceOptions) -> Table:
     """Open a record. Values are as recorded, ``a * x + b``, on the side that the file states."""
-    import comtrade  # it imports pandas if it can, which takes a second
-
-    with reading(path, "a COMTRADE record"):
-        described, data = _parts(path)
-        text = as_western(decode(described, options.encoding)).strip() + "\n"
-        _check_channel_count(path, text)
-        configuration = comtrade.Cfg(ignore_warnings=True)
-        configuration.read(text)
-        record = comtrade.Comtrade(
-            ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True
-        )
-        record.read(text, _checked_data(path, configuration, data))
-    analog, status = configuration.analog_channels, configuration.status_channels
+    described, data = _parts(path)
+    setup = read_setup(path, as_western(decode(described, options.encoding)))
+    samples = read_samples(path, setup, data)
     names = [
         Heading("time", "s"),
-        *(headings.heading(one.name, unit=one.uu, group=one.ccbm) for one in analog),
-        *(headings.heading(one.name, group=one.ccbm) for one in status),
+        *(
+            headings.heading(one.name, unit=one.unit, group=one.circuit)
+            for one in (*setup.analog, *setup.status)
+        ),
     ]
-    columns = list(zip(names, [record.time, *record.analog, *record.status], strict=True))
-    sides = sorted({_SIDES[one.pors.upper()] for one in analog if one.pors.upper() in _SIDES})
-    words = f"COMTRADE {record.rev_year}, {record.ft.upper()}, from {record.start_timestamp}"
-    words += f", {' and '.join(sides)} values" if sides else ""
-    table = from_columns(str(path), words, [(n, np.asarray(v)) for n, v in columns], options)
+    columns = list(zip(names, [_time(path, setup, samples), *samples.channels], strict=True))
+    sides = " and ".join(sorted({one.side for one in setup.analog} - {""}))
+    words = f"COMTRADE {setup.revision}, {samples.encoding}"
+    words += f", from {setup.start}" * bool(setup.start) + f", {sides} values" * bool(sides)
+    table = from_columns(str(path), words, columns, options)
     return replace(table, row_word="sample", time_index=0)
 
 
@@ -68,38 +67,62 @@ def _parts(path: Path) -> tuple[bytes, bytes]:
     sections = dict(zip(map(bytes.upper, parts[::2]), parts[1::2], strict=True))
     if not {b"CFG", b"DAT"} <= sections.keys():
         raise InputError(f'{path}: it lacks the section "--- file type: CFG ---" or "DAT".')
-    return sections[b"CFG"], sections[b"DAT"]
+    return b"\n" + sections[b"CFG"], sections[b"DAT"]  # its heading counts as a line
 
 
-def _check_channel_count(path: Path, text: str) -> None:
-    counts = re.fullmatch(r"\s*\d+\s*,\s*(\d+)A\s*,\s*(\d+)D[\s,]*", text.split("\n")[1], re.I)
-    if not counts or int(counts[1]) + int(counts[2]) > MAX_COLUMNS:
+def _time(path: Path, setup: Setup, samples: Samples) -> Floats:
+    """Return the seconds by the rates or, if there are none, by the stamps."""
+    if not len(samples.numbers):
+        raise InputError(f"{path}: the record has no samples. Export it again.")
+    steps = np.diff(samples.numbers)
+    # The numbers show lost samples, unless they wrap or were never filled in.
+    index = (
+        samples.numbers - samples.numbers[:1] if (steps > 0).all() else np.arange(len(steps) + 1)
+    )
+    rates, lasts = np.array(setup.rates).T
+    lasts = _last_samples(path, lasts, len(index), index[-1] + 1)
+    stamped = samples.stamps * setup.stamp_unit
+    if not rates.all():
+        if np.isnan(stamped).all():
+            raise InputError(
+                f"{path}: it states no sampling rate, and its samples have no stamps or their "
+                "multiplier is no number. Enter the rate in the configuration."
+            )
+        return stamped
+    time, begun, first = np.empty(len(index)), 0.0, 0.0
+    for rate, last in zip(rates, [*lasts[:-1], math.inf], strict=True):
+        later = index >= first
+        time[later] = begun + (index[later] - first) / rate
+        begun, first = begun + (last - first) / rate, last
+    _compare(path, time, stamped)
+    return time
+
+
+def _last_samples(path: Path, lasts: Floats, found: int, spanned: float) -> Floats:
+    """Return the number of each rate's last sample, having checked that the data is whole."""
+    if len(lasts) > 1 and ((np.diff(lasts) <= 0).any() or lasts[-1] != found == lasts.sum()):
+        lasts = np.cumsum(lasts)  # each rate counts only its own samples
+    if np.isnan(lasts[:-1]).any():
+        raise InputError(f"{path}: one of its sampling rates lacks the number of its last sample.")
+    counts = (
+        f"{path}: the configuration declares {lasts[-1]:.0f} samples, but the data holds {found}"
+    )
+    if spanned < lasts[-1]:
         raise InputError(
-            f'{path}: the second line of a COMTRADE configuration counts the channels, as in "8,'
-            f'4A,4D", up to {MAX_COLUMNS}.'
+            f"{counts}. Copy or export the record again or, to read what is left, lower the count."
         )
+    if found > lasts[-1] > 0:
+        log.warning("%s. All are read.", counts)
+    return lasts
 
 
-def _checked_data(path: Path, configuration: Any, data: bytes) -> str | bytes:
-    """Refuse data that is shorter or longer than declared, which the library pads or cuts."""
-    analog, status = configuration.analog_count, configuration.status_count
-    declared, kind = configuration.sample_rates[-1][1], configuration.ft.upper()
-    check_size(path, declared * 8 * (1 + analog + status))
-    content: str | bytes = data
-    if kind == "ASCII":
-        lines = decode(data).replace(" ", "").split()
-        for number, line in enumerate(lines, 1):
-            if line.count(",") != 1 + analog + status:
-                raise InputError(
-                    f"{path}, sample {number}: it has {line.count(',') - 1} values, but the "
-                    f"configuration has {analog + status} channels. Export the record again."
-                )
-        found, content = len(lines), "\n".join(lines)
-    else:
-        found = len(data) // (8 + analog * (2 if kind == "BINARY" else 4) + 2 * -(-status // 16))
-    if found != declared:
-        raise InputError(
-            f"{path}: the configuration declares {declared} samples, but the data holds {found}. "
-            "Export the record again, or correct the count."
-        )
-    return content
+def _compare(path: Path, time: Floats, stamped: Floats) -> None:
+    known = np.isfinite(stamped)
+    if not known.any() or not (np.diff(stamped[known]) >= 0).all():
+        return
+    by_rate, by_stamps = np.ptp(time[known]), np.ptp(stamped[known])
+    if by_stamps and abs(by_rate - by_stamps) > _DRIFT * by_rate:
+        log.warning(
+            "%s: the record lasts %.6g s by its sampling rate, which is used, but %.6g s by its "
+            "stamps.", path, by_rate, by_stamps,
+        )  # fmt: skip
