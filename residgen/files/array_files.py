@@ -1,4 +1,4 @@
-"""The variables of ``.npz`` and ``.mat`` files (v4 to v7.3). Nothing in a file is executed."""
+"""The variables of ``.npz`` and ``.mat`` files (v4 to v7.3, Octave). Nothing is executed."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from residgen.files.guards import (
     check_unpacked_size,
     reading,
 )
+from residgen.files.octave_text import is_octave_text, octave_variables
 from synth.errors import InputError
 
 Variables = Iterator[tuple[str, NDArray[Any]]]
@@ -51,6 +52,9 @@ def read_arrays(path: Path) -> dict[str, NDArray[Any]]:
         from scipy.io import matlab
 
         with path.open("rb") as stream:
+            if is_octave_text(stream.read(64)):
+                return dict(octave_variables(path))
+            stream.seek(0)
             major, _ = matlab.matfile_version(stream)
         return dict(_hdf5(path) if major == 2 else _mat(path))
 

@@ -24,13 +24,14 @@ from residgen.traces.tables.layout import (
     is_datum,
     time_cell,
 )
-from residgen.traces.tables.lines import line_batches, text_encoding
+from residgen.traces.tables.lines import MAX_LINE_CHARACTERS, line_batches, text_encoding
 from residgen.traces.tables.table import Chunk, Record, Table
 from residgen.traces.tables.trace_options import TraceOptions
 from synth.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_PARTS = 16
 #: In order of preference: "1,5;2,5" also splits evenly at its commas.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 #: A cell between spaces: quoted, or a word with any comment mark before it and unit after it.
@@ -85,13 +86,23 @@ class _TextFile:
         for number, lines in line_batches(self.path, self.encoding):
             skip = max(self.first_line - number, 0)
             number, lines = number + skip, lines[skip:]
-            if not any(map(str.strip, lines)):
-                continue
-            chunk = self._quickly(number, lines, careful)
-            if chunk is None:
-                readable = [as_western(line) for line in lines]
-                chunk = careful.chunk(list(_records(self.path, number, readable, self.separator)))
+            yield from self._chunks(number, lines, careful, _PARTS)
+
+    def _chunks(
+        self, number: int, lines: list[str], careful: RecordReader, parts: int
+    ) -> Iterator[Chunk]:
+        if not any(map(str.strip, lines)):
+            return
+        if chunk := self._quickly(number, lines, careful):
             yield chunk
+        elif parts > 1 and len(lines) > parts and not any(line.count('"') % 2 for line in lines):
+            # One odd cell must not slow down all the rows around it.
+            size = -(-len(lines) // parts)
+            for at in range(0, len(lines), size):
+                yield from self._chunks(number + at, lines[at : at + size], careful, 1)
+        else:
+            readable = [as_western(line) for line in lines]
+            yield careful.chunk(list(_records(self.path, number, readable, self.separator)))
 
     def _quickly(self, number: int, lines: list[str], careful: RecordReader) -> Chunk | None:
         """Parse with NumPy, or return None if anything is in the lines but full rows of numbers."""
@@ -131,6 +142,8 @@ def _records(path: Path, number: int, lines: Sequence[str], separator: str) -> I
         yield from enumerate((_split(line, separator) for line in lines), number)
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    # The limit is the whole process's. It is only ever raised, to that of a line.
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_LINE_CHARACTERS))
     done = 0
     try:
         for row in reader:
@@ -141,7 +154,7 @@ def _records(path: Path, number: int, lines: Sequence[str], separator: str) -> I
             done = reader.line_num
     except csv.Error:
         raise InputError(
-            f"{path}, line {number + done}: a quote is opened and not closed. Delete it."
+            f"{path}, line {number + done}: a quote is opened and not closed. Delete the quote."
         ) from None
 
 

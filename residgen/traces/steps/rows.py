@@ -55,12 +55,7 @@ class Rows:
         return Rows(self.run, self.places[rows], self.time[rows], self.values[rows])
 
     def __add__(self, later: Rows) -> Rows:
-        return Rows(
-            self.run,
-            np.concatenate([self.places, later.places]),
-            np.concatenate([self.time, later.time]),
-            np.concatenate([self.values, later.values]),
-        )
+        return _joined([self, later])
 
 
 @dataclass
@@ -165,14 +160,26 @@ def _by_label(rows: Rows, chunk: Chunk, column: int) -> Iterator[Rows]:
 
 
 def _in_pieces(parts: Iterable[Rows]) -> Iterator[Rows]:
-    held: Rows | None = None
+    waiting: list[Rows] = []
     for rows in parts:
-        if held and held.run != rows.run:
-            yield held
-            held = None
-        held = held + rows if held else rows
-        while len(held) >= PIECE_ROWS:
-            yield held[:PIECE_ROWS]
-            held = held[PIECE_ROWS:]
-    if held:
-        yield held
+        if waiting and waiting[0].run != rows.run:
+            yield _joined(waiting)
+            waiting = []
+        waiting.append(rows)
+        if sum(map(len, waiting)) >= PIECE_ROWS:
+            held = _joined(waiting)
+            while len(held) >= PIECE_ROWS:
+                yield held[:PIECE_ROWS]
+                held = held[PIECE_ROWS:]
+            waiting = [held] if held else []
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(parts: Sequence[Rows]) -> Rows:
+    return Rows(
+        parts[0].run,
+        np.concatenate([one.places for one in parts]),
+        np.concatenate([one.time for one in parts]),
+        np.concatenate([one.values for one in parts]),
+    )

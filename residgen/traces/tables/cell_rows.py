@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from residgen.traces.tables.cells import EITHER_MARK, Spelling, shown_mark
@@ -42,7 +42,8 @@ class RecordReader:
         if filled_width(row) <= len(headings) and not lacks_numbers:
             return [*row, *[""] * len(headings)][: len(headings)]
         way_out = (
-            "Complete or delete it."
+            "Complete it, with an empty cell for each missing value. If the file was cut off here, "
+            "remove this last line."
             if lacks_numbers
             else "If numbers hold commas, export with another separator; if a column has no "
             "name, give it one."
@@ -59,14 +60,17 @@ def find_decimal(
     options: TraceOptions,
 ) -> str:  # fmt: skip
     """Return the decimal mark that these columns show, else that which the others show."""
-    cells = [(place, row[i].strip()) for place, row in records for i in columns if i < len(row)]
+
+    def cells() -> Iterator[tuple[int, str]]:
+        return ((place, row[i].strip()) for place, row in records for i in columns if i < len(row))
+
     mark = (
         options.decimal
-        or shown_mark(cell for _, cell in cells)
+        or shown_mark(cell for _, cell in cells())
         or shown_mark(cell for _, row in records for cell in row if separator != ",")
     )
-    unsure = next(((place, cell) for place, cell in cells if EITHER_MARK.fullmatch(cell)), None)
-    if mark or unsure is None:
+    unsure = None if mark else next((one for one in cells() if EITHER_MARK.fullmatch(one[1])), None)
+    if unsure is None:
         return mark or "."
     place, cell = unsure
     doubt = f'{source}, line {place}: the mark in "{cell}" may be decimal or may group thousands.'

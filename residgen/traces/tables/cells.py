@@ -95,6 +95,8 @@ class Spelling:
             f"set missing = [{shown}] in [traces].",
             row,
             column,
+            f"{shown} is not a number, nor are most cells of this column. Export it as plain "
+            "numbers, or leave it out of the signals.",
         )
 
 

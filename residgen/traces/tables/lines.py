@@ -54,8 +54,9 @@ def _cut(text: str) -> tuple[str, str]:
     if '"' in text and text.count('"', 0, end) % 2:
         opening = text.rfind('"', 0, end)
         earlier = text.rfind("\n", 0, opening) + 1
-        # Far from the end it is a lone quote, such as an inch mark, and no cell of several lines.
-        end = earlier if end - opening < 10_000 else end
+        # Far from the end it is a lone quote, such as an inch mark, unless it starts a cell.
+        reach = BATCH_CHARACTERS if text[opening - 1 : opening] in ",;|\t\n" else 0
+        end = earlier if end - opening < max(reach, 10_000) else end
     return text[:end], text[end:]
 
 

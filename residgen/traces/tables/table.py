@@ -108,7 +108,9 @@ class Table:
             yield
         except CellError as error:
             cell = self.spot(error.row, error.column)
-            raise InputError(f"{self.source}, {cell}: {error}") from None
+            is_words = self.headings[error.column].kind == "text" and error.of_words
+            cause = error.of_words if is_words else error
+            raise InputError(f"{self.source}, {cell}: {cause}") from None
 
     def spot(self, row: int, column: int | None = None) -> str:
         """Name a row, or a cell."""
@@ -117,11 +119,14 @@ class Table:
 
 
 class CellError(InputError):
-    """A cell cannot be read. `Table.placing_errors` says where it is."""
+    """A cell cannot be read. `Table.placing_errors` says where it is.
 
-    def __init__(self, cause: str, row: int, column: int) -> None:
+    ``of_words`` replaces the cause if the column holds mostly words.
+    """
+
+    def __init__(self, cause: str, row: int, column: int, of_words: str = "") -> None:
         super().__init__(cause)
-        self.row, self.column = row, column
+        self.row, self.column, self.of_words = row, column, of_words
 
 
 def chunk_rows(columns: int) -> int:

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 
 import h5py
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse import csc_array
 
 from residgen.files import guards
 from residgen.files.matrix_files import read_matrices
-from synth.errors import InputError
+from synth.errors import InputError, MissingToolError
 from tests.support import shared
 
 MODEL = {"A": [[0, 1.5], [-2, 0]], "C": [[1, 0]], "D": [[0]]}
@@ -102,4 +103,55 @@ def test_a_matrix_beyond_the_limit_is_refused_before_it_is_made_dense(tmp_path):
     side = round((guards.MAX_LOADED_BYTES / 4) ** 0.5)
     savemat(tmp_path / "m.mat", {"A": csc_array((side, side))})
     with pytest.raises(InputError, match=r"the limit .* is 2 GiB"):
+        read_matrices(tmp_path / "m.mat")
+
+
+def octave(name, kind, *lines):
+    return "\n".join([f"# name: {name}", f"# type: {kind}", *lines, "", "", ""])
+
+
+def test_octaves_text_is_read(tmp_path):
+    size = "# rows: 2", "# columns: 2"
+    variables = [
+        octave("note", "string", "# elements: 1", "# length: 5", "two x"),
+        octave("sys", "scalar struct", "# ndims: 2", " 1 1", "# length: 6"),
+        octave("A", "matrix", *size, " -0.5 1e-3", " 2 3"),
+        octave("B", "int32 matrix", "# ndims: 2", " 2 2", " 1", " 2", " 3", " 4"),
+        octave("C", "diagonal matrix", *size, "5", "6"),
+        octave("E", "sparse matrix", "# nnz: 1", *size, "2 1 7"),
+        octave("D", "scalar", "0"),
+        octave("t", "double_range", "# base, limit, increment", "0 0.5 0.25"),
+        octave("outside", "scalar", "9"),
+    ]
+    (tmp_path / "m.mat").write_text("# Created by Octave 9.2.0\n" + "".join(variables))
+    found = {name: one.tolist() for name, one in read_matrices(tmp_path / "m.mat").items()}
+    assert found == {
+        "A": [[-0.5, 0.001], [2, 3]],
+        "B": [[1, 3], [2, 4]],
+        "C": [[5, 0], [0, 6]],
+        "E": [[0, 0], [7, 0]],
+        "D": [[0]],
+        "t": [[0, 0.25, 0.5]],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (octave("sys", "class"), 'line 1: "sys" is of the type "class".*save -v7'),
+        (octave("A", "matrix", "# rows: 2", "# columns: 2", " 1 2"), 'line 1: "A" does not hold'),
+    ],
+)
+def test_what_octaves_text_cannot_give_is_named(tmp_path, text, message):
+    (tmp_path / "m.mat").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_matrices(tmp_path / "m.mat")
+
+
+def test_a_package_that_fails_to_import_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "h5py", raising=False)
+    (tmp_path / "m.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    with pytest.raises(MissingToolError, match="h5py"):
         read_matrices(tmp_path / "m.mat")

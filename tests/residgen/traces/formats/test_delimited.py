@@ -127,6 +127,21 @@ def test_truth_values_are_one_and_zero(write, runs):
     assert runs(write("time,a\n0,True\n1, FALSE\n"))[0].values.tolist() == [[1], [0]]
 
 
+@pytest.mark.parametrize(
+    "cell", ["x" * 140_000, '"' + "one, two\n" * 16_000 + '"'], ids=["bare", "lines"]
+)
+def test_a_very_long_cell_is_only_a_cell(write, runs, monkeypatch, cell):
+    monkeypatch.setattr(lines, "BATCH_CHARACTERS", 200_000)
+    [run] = runs(write(f"time,a,note\n0,1,{cell}\n1,2,{cell}\n2,3,\n"))
+    assert run.values[:, 0].tolist() == [1, 2, 3]
+
+
+def test_a_column_of_words_is_not_to_be_marked_missing(write, runs):
+    with pytest.raises(InputError, match="nor are most cells") as refusal:
+        runs(write("time,a\n0,Normal\n1,Attack\n"))
+    assert "missing" not in str(refusal.value).rpartition(":")[2]
+
+
 def test_a_line_beyond_the_limit_is_refused(write, runs):
     with pytest.raises(InputError, match="longer than the limit"):
         runs(write(gzip.compress(b"1," * lines.MAX_LINE_CHARACTERS, 1)))

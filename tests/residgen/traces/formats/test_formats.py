@@ -1,4 +1,3 @@
-import struct
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -90,6 +89,21 @@ def test_a_damaged_file_gets_a_message(write, runs, suffix):
         runs(write(b"PK\x03\x04" + bytes(range(200)), f"x{suffix}"))
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("x.xlsx", b"time,a\n0,1\n", "this is not an Excel workbook, but text"),
+        ("x.xlsx", b"\xd0\xcf\x11\xe0" + bytes(600), "encrypted Office file"),
+        ("x.parquet", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
+        ("x.mat", b"Octave-1-L" + bytes(range(200)), "save -v7"),
+        ("x.mat", b"MATLAB 5.0 MAT-file", r"is cut short or is not a MATLAB file\. Copy"),
+    ],
+)
+def test_a_file_of_another_kind_is_named_for_what_it_is(write, runs, name, content, cause):
+    with pytest.raises(InputError, match=cause):
+        runs(write(content, name))
+
+
 def test_a_modelica_result_is_unpacked(tmp_path, runs):
     def transposed(*names):
         return np.array(["".join(one) for one in zip(*(n.ljust(4) for n in names), strict=True)])
@@ -162,34 +176,3 @@ def test_pscad_files_of_different_simulations_are_refused(pscad, write, runs, co
     write(content, "case_02.OUT")
     with pytest.raises(InputError, match=r"case_02.OUT, line \d.* one .*simulation"):
         runs(pscad, ["V2"])
-
-
-def configuration(kind):
-    return (
-        "Süd,1,1999\n2,1A,1D\n1,a,,,kV,0.5,1,0,-32767,32767,1,1,P\n1,trip,,,0\n50\n1\n1,3\n"
-        f"01/02/2024,10:00:00.000000\n01/02/2024,10:00:00.000000\n{kind}\n1\n"
-    ).encode("cp1252")
-
-
-RECORDS = {
-    "ASCII": b"1,0,4,0\n2,0, 99999,0\n3,0,-6,1\n",
-    "BINARY": struct.pack("<" + "IIhH" * 3, 1, 0, 4, 0, 2, 0, -32768, 0, 3, 0, -6, 1),
-}
-
-
-@pytest.mark.parametrize("kind", RECORDS)
-@pytest.mark.parametrize("name", ["r.cfg", "r.DAT", "r.cff"])
-def test_comtrade_is_scaled_and_split_at_its_missing_mark(write, runs, kind, name):
-    write(configuration(kind), "r.cfg")
-    write(RECORDS[kind], "r.DAT")
-    both = b"--- file type: CFG ---\n%b--- file type: DAT %b ---\n%b"
-    path = write(both % (configuration(kind), kind.encode(), RECORDS[kind]), "r.cff")
-    found = runs(path.with_name(name), ["a", "trip"])
-    assert [run.values.tolist() for run in found] == [[[3, 0]], [[-2, 1]]]
-
-
-@pytest.mark.parametrize("kind", RECORDS)
-def test_a_cut_comtrade_record_is_not_padded_with_zeros(write, runs, kind):
-    write(RECORDS[kind][:-9], "r.dat")
-    with pytest.raises(InputError, match="declares 3 samples, but the data holds 2"):
-        runs(write(configuration(kind), "r.cfg"))

@@ -5,6 +5,7 @@ import pytest
 
 from residgen.traces import read_blocks
 from residgen.traces.steps import rows
+from residgen.traces.tables import lines
 from synth.errors import InputError
 
 
@@ -143,7 +144,10 @@ def test_streaming_gives_what_one_piece_gives(runs, monkeypatch, seed):
         assert np.diff(one.time) == pytest.approx(1)
 
 
-def test_memory_does_not_grow_with_the_file(write):
+def test_memory_does_not_grow_with_the_file(write, monkeypatch):
+    monkeypatch.setattr(lines, "BATCH_CHARACTERS", 2**17)
+    monkeypatch.setattr(rows, "PIECE_ROWS", 512)
+
     def peak(count):
         path = write("time,a,x\n" + "".join(f"{k},1,{'x' * 300}\n" for k in range(count)))
         tracemalloc.start()
@@ -152,4 +156,4 @@ def test_memory_does_not_grow_with_the_file(write):
         tracemalloc.stop()
         return most
 
-    assert peak(60_000) < 1.2 * peak(15_000)
+    assert peak(8000) < 1.2 * peak(2000)
