@@ -61,7 +61,8 @@ def read_setup(path: Path, text: str) -> Setup:
     lines = [_Line(path, n, line) for n, line in enumerate(text.replace("\0", "").split("\n"), 1)]
     # The first line, which names the station, may be empty.
     top = next((at for at, line in enumerate(lines[:20]) if _counts(line)), None)
-    if top is None or sum(counts := _counts(lines[top]) or ()) > MAX_COLUMNS:
+    counts = None if top is None else _counts(lines[top])
+    if top is None or counts is None or sum(counts) > MAX_COLUMNS:
         raise InputError(
             f'{path}: the second line of a COMTRADE configuration counts the channels, as in "8,'
             f'4A,4D", up to {MAX_COLUMNS}.'

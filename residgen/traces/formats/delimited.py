@@ -113,6 +113,9 @@ class _TextFile:
         width = max(named, len(self.head[0][1]))  # some exporters end each line with a separator
         if self.separator != " " and any(' "' in line for line in lines if '"' in line):
             return None  # NumPy sees no quote after a space
+        filler = f'{self.separator} \t"-=:'
+        if not careful.numeric and any(x and (x[0] in "#`" or not x.strip(filler)) for x in lines):
+            return None  # with no number to convert, a remark would pass for a row
         try:
             rows = np.loadtxt(
                 "\n".join(lines).translate(swap).split("\n") if swap else lines,

@@ -172,6 +172,11 @@ class Clock:
             [""] * len(cells) if index is None else list(map(str, chunk.raw[index]))
             for index in (self._frame.date, self._frame.run)
         )
+        if (
+            self._frame.date is not None
+            and self._table.headings[self._frame.date].kind == "numbers"
+        ):
+            days = list(map(_date_of_number, days))
         seconds: list[float] = []
         before = None
         for row in zip(cells, days, runs, strict=True):
@@ -242,6 +247,14 @@ def _from_digits(number: str) -> str:
         return f"{found[1]}T{found[2].ljust(6, '0')}.{found[3] or 0}"
     found = re.fullmatch(r"([01]\d|2[0-3])(\d\d)([0-5]\d)(?:[.,]0*)?", _padded(number.strip()))
     return ":".join(found.groups()) if found else number
+
+
+def _date_of_number(cell: str) -> str:
+    """Return 20240131, or a spreadsheet's 45322, as a date. Any other number tells no day."""
+    number = float(pointed_number(cell, ".") or pointed_number(cell, ",") or math.nan)
+    if _is_serial(number):
+        return str(np.datetime64(int(number) - _SERIAL_1970, "D"))
+    return _from_digits(cell) if _DIGITS.fullmatch(cell.strip()) else ""
 
 
 def _padded(number: str) -> str:

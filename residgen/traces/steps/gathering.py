@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from residgen.files.decoding import as_western
+from residgen.files.decoding import STRAY_BYTES, as_western
 from residgen.traces.steps.entries import ENTRY, Entries, EntryStore
 from residgen.traces.steps.labels import NO_RUN_LABEL, ONLY_RUN, run_label
 from residgen.traces.steps.second_clock import CheckedClock
@@ -23,6 +24,8 @@ from residgen.traces.tables.table import MAX_COLUMNS, CellError, Chunk, Heading,
 from residgen.traces.tables.trace_options import TraceOptions
 from synth.arrays import Flags, Integers
 from synth.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MOST_WORDS = 100_000
 _OTHER_WORDS = "(text)"
@@ -44,6 +47,7 @@ class Tags:
         self._quality = Quality(table, long.quality) if long and long.quality is not None else None
         self.words: dict[str, int] = {"\0": 0, "": 1}
         self._values: dict[str, tuple[float, int, bool]] = {}
+        self._told_of_encoding = False
         self.decimal = "."
 
     @property
@@ -75,7 +79,7 @@ class Tags:
 
     def _tag(self, cell: Any, cells: list[Any], chunk: Chunk) -> int:
         assert self._long is not None
-        name = as_western(run_label(cell))
+        name = run_label(cell).replace("\0", "")
         if name in self._numbers:
             return self._numbers[name]
         if name.startswith("$RT_"):  # WinCC's notes on the state of the log
@@ -83,8 +87,16 @@ class Tags:
         row, unit = cells.index(cell), self._long.unit
         if not name:
             raise CellError(
-                "the tag is missing. Fill it in.", int(chunk.places[row]), self._long.tag
+                "the tag is missing. Fill it in or, if the row holds totals, remove it.",
+                int(chunk.places[row]),
+                self._long.tag,
             )
+        if STRAY_BYTES.search(str(cell)) and not self._told_of_encoding:
+            self._told_of_encoding = True
+            log.warning(
+                '%s: the tag "%s" was read as Windows-1252. If it looks wrong, set encoding in '
+                "[traces].", self._table.source, name,
+            )  # fmt: skip
         written = "" if unit is None else as_western(str(chunk.raw[unit][row]))
         return self._number(name, headings.heading(name, unit=written))
 

@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import astuple, dataclass
 
 from residgen.traces.tables import headings
+from residgen.traces.tables.layout import HEAD_ROWS
+from residgen.traces.tables.stamps import parse_stamp
 from residgen.traces.tables.table import OWN_RUN, OWN_TIME, Heading, Table
 from residgen.traces.tables.trace_options import Column, TraceOptions
 from synth.errors import InputError, closest, quoted
@@ -139,9 +141,15 @@ def find_frame(table: Table, taken: Collection[int], options: TraceOptions) -> F
         fitting = (i for i, one in free.items() if re.fullmatch(names, headings.folded(one.name)))
         return next((index for index in fitting if free[index].kind in kinds), None)
 
-    date = named("date|datum", "dates")
-    hours = named(r"hours?|hr|he|hour[ _]?ending|stunde", "numbers", "dates")
-    if date == time and hours is not None and options.time_column is None and _repeats(table, time):
+    date = named("date|datum", "dates", "numbers")
+    date = named(r"(.*\W)?(date|datum|day|fecha)(\W.*)?", "dates") if date is None else date
+    hours = named(r"hours?|hr|he|hour[ _]?ending|stunde|uhrzeit|heure|hora", "numbers", "dates")
+    if (
+        date == time
+        and hours is not None
+        and options.time_column is None
+        and _lacks_hours(table, time)
+    ):
         time = hours
     is_of_day = table.headings[time].kind == "dates" or time == hours
     date = date if is_of_day and date != time else None
@@ -155,10 +163,12 @@ def find_frame(table: Table, taken: Collection[int], options: TraceOptions) -> F
     )
 
 
-def _repeats(table: Table, column: int) -> bool:
-    """Whether most of a column's first cells equal the one before."""
+def _lacks_hours(table: Table, column: int) -> bool:
+    """Whether a column starts with bare dates, most of which repeat."""
     [cells] = table.head([column])
-    return bool(2 * (cells[1:] == cells[:-1]).sum() >= len(cells) - 1)
+    stamps = filter(None, (parse_stamp(str(cell)) for cell in cells[:HEAD_ROWS]))
+    is_bare = not any(one.time for one in stamps)
+    return is_bare and bool(2 * (cells[1:] == cells[:-1]).sum() >= len(cells) - 1)
 
 
 def _is_second_time(one: Heading) -> bool:

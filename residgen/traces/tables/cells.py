@@ -90,9 +90,14 @@ class Spelling:
         marks = self.options.decimal or ".,"
         if number := next(filter(None, (pointed_number(word, mark) for mark in marks)), None):
             return float(number)
+        # A cell with digits is a reading, which would be lost if it were marked as missing.
+        way_out = (
+            "Write it as a plain number, with no unit or remark."
+            if re.search(r"\d", word)
+            else f"Correct it or, if it marks a missing value, set missing = [{shown}] in [traces]."
+        )
         raise CellError(
-            f"{shown} is not a number. Correct it or, if it marks a missing value, "
-            f"set missing = [{shown}] in [traces].",
+            f"{shown} is not a number. {way_out}",
             row,
             column,
             f"{shown} is not a number, nor are most cells of this column. Export it as plain "

@@ -136,9 +136,10 @@ def test_a_very_long_cell_is_only_a_cell(write, runs, monkeypatch, cell):
     assert run.values[:, 0].tolist() == [1, 2, 3]
 
 
-def test_a_column_of_words_is_not_to_be_marked_missing(write, runs):
-    with pytest.raises(InputError, match="nor are most cells") as refusal:
-        runs(write("time,a\n0,Normal\n1,Attack\n"))
+@pytest.mark.parametrize("rows", ["0,Normal\n1,Attack\n", "0,1\n1,2.5 V\n"])
+def test_readings_are_not_to_be_marked_missing(write, runs, rows):
+    with pytest.raises(InputError, match="is not a number") as refusal:
+        runs(write("time,a\n" + rows))
     assert "missing" not in str(refusal.value).rpartition(":")[2]
 
 

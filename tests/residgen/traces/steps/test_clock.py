@@ -81,6 +81,9 @@ def test_an_impossible_date_is_refused(write, runs, second):
     [
         ("Date,Hour,a\n2024-01-31,23,0\n2024-01-31,24,0\n2024-02-01,1,0\n", 3600),
         ("Date,Time,a\n31/01/2024,23:59:58,0\n,23:59:59,0\n01/02/2024,00:00:00,0\n", 1),
+        ("Date,Time,a\n20240131,10:00,0\n20240201,10:00,0\n20240202,10:00,0\n", 86400),
+        ("Date,Time,a\n45322,10:00,0\n45323,10:00,0\n45324,10:00,0\n", 86400),
+        ("Log date,Time,a\n2024-1-1,10:00,0\n2024-1-2,10:00,0\n2024-1-3,10:00,0\n", 86400),
         ("Time,Millitm,a\n10:00:00,250,0\n10:00:00,750,0\n10:00:01,250,0\n", 0.5),
     ],
 )
@@ -88,6 +91,11 @@ def test_a_stamp_may_be_spread_over_columns(write, runs, caplog, text, step):
     [run] = runs(write(text), sample_time=step)
     assert np.diff(run.time).tolist() == [step, step]
     assert not caplog.messages
+
+
+def test_a_column_of_hours_does_not_replace_whole_stamps(write):
+    rows = "".join(f"2024-01-31 10:0{k // 3},10,0\n" for k in range(6))
+    assert inspect(write("date,hour,a\n" + rows)).runs[0].end == 60
 
 
 def test_a_new_run_is_no_midnight(write, runs):

@@ -28,7 +28,7 @@ def dated(rows, zone=""):
     "content",
     [
         text(BY_TIME),
-        text(BY_TAG),
+        text(BY_TAG).replace("a,", "a\0,", 1) + ",,\n# a,b,c\n",
         text(dated(BY_TAG[::-1]), "Timestamp,TagName,Value"),
         text(dated([BY_TIME[k] for k in (4, 1, 7, 0, 3, 6, 2, 5)], "Z"), "_time,_field,_value"),
         text(BY_TIME, "time,where,how much"),
