@@ -183,8 +183,12 @@ class LineTrip(Event):
 
     def targets(self, plant: Plant) -> dict[str, float]:
         lines = matching(self.one_of or [str(self.line)], plant.lines, "line")
-        if self.one_of and not set(lines) & set(plant.spare_lines()):
-            raise InputError(f"the loss of {quoted(lines)} makes an island. Add other lines.")
+        spare = plant.spare_lines()
+        vital = [line for line in lines if line not in spare]
+        if vital == lines or (vital and not self.one_of):
+            raise InputError(
+                f"tripping {quoted(vital)} splits the grid, and islands are not simulated."
+            )
         return dict.fromkeys(lines, 1.0)
 
 

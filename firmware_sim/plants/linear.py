@@ -12,25 +12,28 @@ from synth.model.responses import Motion
 
 
 class LinearPlant(Plant):
-    """A sampled model that starts at rest, with a `Signal` for each of its own.
+    """A sampled model that starts at rest, read by a spec's ``sensors``.
 
     Attributes
     ----------
-    signals : the outputs and then the known inputs.
+    signals : the outputs, the known inputs, and then the readings that only tell a condition.
+        Those stay at their operating points, unless false data moves them.
     loads : the known inputs and then the disturbances, as deviations.
     """
 
     def __init__(self, model: Model, sensors: tuple[Signal, ...]) -> None:
-        self.sample_time, self.signals, self.faults = model.sample_time, model.signals, model.faults
+        self.sample_time, self.faults = model.sample_time, model.faults
+        self.signals = tuple(sensor.name for sensor in sensors)
+        self.statuses = self.signals[len(model.signals) :]
         self.loads = model.inputs + model.disturbances
-        named = {sensor.name: sensor for sensor in sensors}
-        self.periods = {name: period for name in self.signals if (period := named[name].period)}
-        self._operating_points = np.array([named[name].centre for name in self.signals])
+        self.periods = {sensor.name: sensor.period for sensor in sensors if sensor.period}
+        self._operating_points = np.array([sensor.centre for sensor in sensors])
         self._motion = Motion(model)
 
     def read(self, loads: Floats, faults: Floats) -> Floats:
-        """Return the outputs and the known inputs."""
-        return self._operating_points + self._motion.read(loads, faults)
+        """Return the readings."""
+        deviations = np.append(self._motion.read(loads, faults), np.zeros(len(self.statuses)))
+        return self._operating_points + deviations
 
     def advance(self, loads: Floats, faults: Floats, alarm: bool) -> None:
         """Take one step of the model."""

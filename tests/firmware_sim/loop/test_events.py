@@ -1,5 +1,6 @@
 """Each kind of event, on a plant whose one signal counts the samples."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from firmware_sim.loop.parallel import record
 from firmware_sim.loop.scenario import Run, Scenario
 from firmware_sim.plants.recorded import RecordedPlant
 from residgen.suites.plant_table import linear_maker
+from synth.detector.design import Condition
 from tests.plants import random_matrices, simulate, spec_of
 
 COUNTER = partial(RecordedPlant, np.arange(8.0)[:, None], ("y",), 0.1)
@@ -57,3 +59,10 @@ def test_the_seed_decides_the_loads_and_the_noise_and_an_attack_changes_neither(
     assert (clean[:1000, 5].std(), clean[1000:, 5].mean()) == pytest.approx((0.5, 4), rel=0.1)
     assert clean[:, 4].std() == pytest.approx(1, rel=0.1)
     assert not np.array_equal(run(*loads, seed=1), clean)
+
+
+def test_a_linear_plant_has_the_readings_that_only_tell_a_condition():
+    spec = replace(spec_of(PLANT), conditions=(Condition("open", ("breaker",), beyond=0.5),))
+    opening = events.Step(start=2, size={"breaker": 1.0})
+    rows = recorded(opening, plant=linear_maker(spec), noise=np.zeros(6), samples=4)
+    assert rows[:, :6].tolist() == [[0, 0, 0, 0, 0, breaker] for breaker in (0, 0, 1, 1)]

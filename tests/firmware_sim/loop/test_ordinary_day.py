@@ -107,6 +107,7 @@ def test_a_reading_that_wraps_does_so_with_its_false_data():
         (lambda: LineTrip(line="a", one_of=("b",)), "either a line"),
         (lambda: LineTrip(line="a", every=5), "needs a reclose"),
         (lambda: LineTrip(one_of=("c",)), "island"),
+        (lambda: LineTrip(line="*", start=99), '"c" splits'),
         (lambda: MeterError(gain=-1.0), "gain .* negative"),
         (lambda: WanderingLoad(sigma={"*": 1.0}, time_constant=0), "time_constant"),
     ],

@@ -130,7 +130,7 @@ def test_a_firmware_that_hangs(bench, kind, cause):
     hang = "while (*(volatile uint32_t *)&harness->count == 10u) {}\n    harness->count++;"
     edit(bench / "out/harness/unit_q31_harness.c", "harness->count++;", hang)
     with device(kind, bench / "out") as name:
-        assert_cut_short(bench, hil(bench, name, timeout=3), cause)
+        assert_cut_short(bench, hil(bench, name, timeout=1.5), cause)
 
 
 def test_noise_on_the_serial_line_costs_no_sample(bench, monkeypatch):
