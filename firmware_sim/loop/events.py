@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import repeat
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from synth.limits import require_positive
 from synth.names import by_name
 
 Random = np.random.Generator
+Expectation = Literal["quiet", "alarm", "invalid", "any", "warning", "overdue"]
 
 
 def sample_at(seconds: float, sample_time: float) -> int:
@@ -163,6 +164,21 @@ class Superposed(Attack):
     def false_data(self, channel: str, size: float, moment: Moment) -> float:
         values = self.response[channel]
         return float(values[min(moment.elapsed, len(values) - 1)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Foreseen(Attack):
+    """An attack whose ``outcome`` the design predicts, once it has lasted ``needs`` seconds."""
+
+    attack: Attack
+    outcome: Expectation
+    needs: float
+
+    def targets(self, plant: Plant) -> dict[str, float]:
+        return self.attack.targets(plant)
+
+    def false_data(self, channel: str, size: float, moment: Moment) -> float:
+        return self.attack.false_data(channel, size, moment)
 
 
 @dataclass(frozen=True, kw_only=True)

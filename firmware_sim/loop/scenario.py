@@ -7,13 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from firmware_sim.loop.events import Acknowledge, Attack, Event, sample_at
+from firmware_sim.loop.events import Acknowledge, Attack, Event, Expectation, Foreseen, sample_at
 from firmware_sim.plants.interface import Plant
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.limits import require_positive
 
-Expectation = Literal["quiet", "alarm", "invalid", "any", "warning", "overdue"]
 FlagName = Literal["alarm", "warning", "invalid", "overdue"]
 Ending = Literal["quiet", "warning", "alarm", "latched"]
 
@@ -62,8 +61,12 @@ class Scenario:
 
     @property
     def expected(self) -> Expectation:
-        """`expect`; by default an alarm when there is an attack, and else quiet."""
-        return self.expect or ("alarm" if self._attacks and "alarm" not in self.never else "quiet")
+        """`expect`; by default an alarm for an attack, or what the design foresees, else quiet."""
+        outcomes: list[Expectation] = [
+            one.outcome if isinstance(one, Foreseen) else "alarm" for one in self._attacks
+        ]
+        likely = [outcome for outcome in outcomes if outcome not in ("quiet", *self.never)]
+        return self.expect or (likely[0] if likely else "quiet")
 
     @property
     def onset(self) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 
 from codegen.exact.raw_engine import RawEngine, compare, decode
 from firmware_sim.loop.closed_loop import Transcript
-from firmware_sim.loop.events import sample_at
-from firmware_sim.loop.scenario import Ending, Expectation, Run, Scenario
+from firmware_sim.loop.events import Expectation, sample_at
+from firmware_sim.loop.scenario import Ending, Run, Scenario
 from synth.arrays import Flags, Integers
 from synth.detector.design import Design
 from synth.detector.reference import Detection

@@ -9,9 +9,16 @@ from synth.arrays import Floats
 class RecordedPlant(Plant):
     """Plays back the (samples, signals) ``values`` of one run. Nothing moves it."""
 
-    def __init__(self, values: Floats, signals: tuple[str, ...], sample_time: float) -> None:
+    def __init__(
+        self,
+        values: Floats,
+        signals: tuple[str, ...],
+        sample_time: float,
+        periods: dict[str, float] | None = None,
+    ) -> None:
         self.sample_time = sample_time
         self.signals = signals
+        self.periods = periods or {}
         self.samples = len(values)
         self._values = values
         self._position = 0

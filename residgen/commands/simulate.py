@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("scenarios", help="a scenario file, or a bundled one: ieee39/campaign")
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="where the traces go")
-    parser.add_argument("--build", metavar="DIR", help="for a weakest attack or a trace as plant")
+    parser.add_argument("--build", metavar="DIR", help="for a weakest or unseen attack, or a trace")
     parser.add_argument(
         "--only", action="append", default=[], metavar="NAME", help="just this scenario; repeatable"
     )

@@ -2,38 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from firmware_sim.loop import events, ordinary_day
 from firmware_sim.plants.interface import Plant
 from residgen.project.record import Record
 from residgen.project.spec import located
+from residgen.suites.design_attacks import OfTheDesign, Unseen, Weakest
 from residgen.suites.kinds import load_kind
 from synth.errors import InputError
-from synth.model.responses import attack_signals
-
-_RESPONSE_SAMPLES = 2000  # of an attack's effect in the model; after them it is taken as settled
-
-
-@dataclass(frozen=True, kw_only=True)
-class Weakest(events.Span):
-    """The design's own weakest attack, times ``scale``."""
-
-    scale: float = 1.0
-
-    def resolved(self, plant: Plant, record: Record | None) -> events.Attack:
-        """Return the attack itself; for a plant that cannot take it, its effect in the model."""
-        if record is None:
-            raise InputError("the weakest attack is that of a build. Give --build DIR.")
-        model, attack = record.model, self.scale * record.evidence.weakest_attack
-        size = {name: f for name, f in zip(model.faults, attack.tolist(), strict=True) if f}
-        if plant.faults and set(size) <= set(events.channels_of(plant)):
-            return events.Step(start=self.start, stop=self.stop, size=size)
-        effect = zip(model.signals, attack_signals(model, attack, _RESPONSE_SAMPLES).T, strict=True)
-        response = {name: values for name, values in effect if name in plant.signals}
-        return events.Superposed(start=self.start, stop=self.stop, response=response)
-
 
 EVENTS: dict[str, type[Any]] = {
     "step": events.Step,
@@ -42,6 +19,7 @@ EVENTS: dict[str, type[Any]] = {
     "scaling": events.Scaling,
     "replay": events.Replay,
     "weakest": Weakest,
+    "unseen": Unseen,
     "load_step": events.LoadStep,
     "random_load": events.RandomLoad,
     "wandering_load": ordinary_day.WanderingLoad,
@@ -65,7 +43,7 @@ def load_events(
     for number, table in enumerate(tables, 1):
         entry = load_kind(EVENTS, table, file, f"{place}[{number}]")
         with located(f"{file}: [{place}[{number}]]"):
-            event = entry.resolved(plant, record) if isinstance(entry, Weakest) else entry
+            event = entry.resolved(plant, record) if isinstance(entry, OfTheDesign) else entry
             if not event.targets(plant):
                 raise InputError("the event acts on nothing. Name a signal, a channel or a load.")
         loaded.append(event)

@@ -103,7 +103,10 @@ class TraceTable(PlantTable):
         names, step = design.signal_names, design.sample_time
         blending = Blending.of(design.signals, design.conditions)
         runs = by_run(read_blocks(path, names, step, record.trace_options, blending=blending))
-        makers = tuple(partial(RecordedPlant, joined(run).values, names, step) for run in runs)
+        periods = {signal.name: signal.period for signal in design.signals if signal.period}
+        makers = tuple(
+            partial(RecordedPlant, joined(run).values, names, step, periods) for run in runs
+        )
         return PlantSource(makers, recording=path)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from firmware_sim.loop.events import Event, matching, sample_at
+from firmware_sim.loop.events import Event, Foreseen, matching, sample_at
 from firmware_sim.loop.ordinary_day import of_each_meter
 from firmware_sim.loop.scenario import Run, Scenario
 from firmware_sim.loop.stepper import columns_of
@@ -176,4 +176,9 @@ def _check_acts(event: Event, samples: int, step: float) -> None:
         raise InputError(
             f"the event that starts at {event.start:g} s meets no sample: they are {step:g} s "
             f"apart, and the last is at {(samples - 1) * step:g} s."
+        )
+    if isinstance(event, Foreseen) and sample_at(event.start + event.needs, step) >= end:
+        raise InputError(
+            f"the unseen attack needs until {event.start + event.needs:g} s to show its whole "
+            f"effect, and its last sample is at {(end - 1) * step:g} s. Let it last longer."
         )

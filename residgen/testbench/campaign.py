@@ -45,7 +45,7 @@ def simulate(
     ----------
     scenarios : a scenario file, or a bundled one such as ``"ieee39/campaign"``.
     folder : where the traces go.
-    build : a `Build` or its folder; needed for a weakest attack, or a trace as the plant.
+    build : a `Build` or its folder; needed for a weakest or unseen attack, or a trace as plant.
     only : the scenarios to simulate; all by default.
     seed : replaces the file's seed.
     jobs : the number of local processes; one for each core by default.
