@@ -50,7 +50,7 @@ class Variables:
     def find(self, names: Names, causality: str = "") -> dict[str, Scalar]:
         """Return numbers by the scenario's names. An array stands for all its elements."""
         table = names if isinstance(names, dict) else {name: name for name in names}
-        found = {}
+        found: dict[str, Scalar] = {}
         for ours, theirs in table.items():
             variable, places = self._locate(theirs, causality)
             if variable.type in _NOT_NUMBERS:
