@@ -24,7 +24,7 @@ Expectation = Literal["quiet", "alarm", "invalid", "any", "warning", "overdue"]
 
 def sample_at(seconds: float, sample_time: float) -> int:
     """Return the first sample at or after a time, forgiving rounding in the division."""
-    return math.ceil(round(seconds / sample_time, 6))
+    return math.ceil(round(min(seconds / sample_time, 2.0**53), 6))
 
 
 def matching(patterns: Iterable[str], known: Sequence[str], what: str) -> list[str]:

@@ -19,6 +19,7 @@ ByMeter = float | dict[str, float]
 """One number for every meter, or a table by signal name or glob."""
 
 _MOST_BLOCKS = 10_000
+_FINEST = 1e-100  # a resolution below this rounds nothing, and its counts could overflow
 
 
 def of_each_meter(stated: ByMeter, plant: Plant, key: str) -> Floats:
@@ -123,7 +124,7 @@ class Meters:
 
     def rounded(self, readings: Floats) -> Floats:
         """Return readings as whole multiples of their resolution."""
-        coarse = self.resolution > 0
+        coarse = self.resolution > _FINEST
         counts = 1 / np.where(coarse, self.resolution, 1.0)
         return np.where(coarse, np.round(readings * counts) / counts + 0.0, readings)
 

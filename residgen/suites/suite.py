@@ -116,7 +116,7 @@ def load_suite(
             noise = of_each_meter(stated, plant, "noise")
         scenarios = _scenarios(content, plant, record, file)
         columns = {scenario.name: columns_of(scenario, plant) for scenario in scenarios}
-    with located(f"{file}: omit"):
+    with located(f"{file}: omit:"):
         known = list(dict.fromkeys(column for names in columns.values() for column in names))
         omitted = tuple(matching(content.omit, known, "column"))
         if any(set(names) <= set(omitted) for names in columns.values()):

@@ -58,6 +58,14 @@ def test_the_demos_traces_come_from_the_bundled_campaign(cli, tmp_path):
     assert sum(path.stat().st_size for path in EXAMPLE.glob("*.gz")) < 1e6
 
 
+def test_a_trace_leaves_out_the_omitted_columns(bench):
+    path = bench / "scenarios.toml"
+    path.write_text('omit = ["power", "f_*"]\n' + path.read_text())
+    lines = simulated(bench, "traces", jobs=1, only=["weakest"])["weakest"].decode().splitlines()
+    assert lines[0] == "run,time,frequency,setpoint,load"
+    assert {line.count(",") for line in lines} == {4}
+
+
 def test_a_recording_is_a_plant_and_is_never_overwritten(cli, bench):
     text = '[plant]\nkind = "trace"\nfile = "calibrate.csv"\n[[scenario]]\nname = "calibrate"\n'
     (bench / "scenarios.toml").write_text(text + 'event = [{ kind = "weakest", start = 9 }]')
@@ -103,6 +111,8 @@ def test_an_fmu_is_a_plant(bench, no_windows_binary):
         ('"power"', '"powr"', ["scenario[3].event[1]", '"power"']),
         ('name = "lost"', 'name = "Quiet"', ["2 scenarios are named"]),
         ('name = "lost"', 'name = "../lost"', ["file name"]),
+        ("start = 4.5", "start = 1e308", ["[scenario[2]]", "meets no sample"]),
+        ("[plant]", 'omit = ["lode"]\n[plant]', ["omit", '"load"']),
         ("duration = 5", "", ["[scenario[3]]", '"duration" is missing']),
         ("[plant]", "format_version = 2\n[plant]", ["newer"]),
     ],
