@@ -28,9 +28,10 @@ CONDITIONS = (1e2, 1e4, 1e8, 1e10, 1e12)
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solve. The errors are None for an answer that the C reported as failed."""
+    """A solve, in so many steps. The errors are None if the C reported it as failed."""
 
     condition: float
+    steps: int
     cost_error: float | None
     infeasibility: float | None
 
@@ -69,16 +70,23 @@ def random_program(rng, shape):
     return FrozenProgram(*(part.astype(np.float32) for part in parts))
 
 
-def compiled_solve(example):
-    """Return a function that solves any program of the example's shape, or gives None."""
+def compiled_solve(example, edit=str):
+    """Return a function that gives z or None, and the steps, for programs like the example.
+
+    ``edit`` may change the text of each file.
+    """
+    files = program_files("study", example) | solver_files("study", example)
     with scratch_folder() as folder:
-        write_files(folder, program_files("study", example) | solver_files("study", example))
-        library = load_library([*folder.glob("c/*.c"), Path(__file__).with_suffix(".c")])
+        write_files(folder, {path: edit(text) for path, text in files.items()})
+        sources = [*folder.glob("c/*.c"), Path(__file__).with_suffix(".c")]
+        library = load_library(sources, ["-O0"])
 
     def solve(program, triangle):
-        numbers = np.concatenate([part.ravel() for part in vars(program).values()])
+        parts = program.G, program.A, program.b, program.response
+        numbers = np.concatenate([part.ravel() for part in parts])
         z = np.zeros(len(triangle), np.float32)
-        return z if library.call("solve", numbers, packed(triangle), z) else None
+        steps = library.call("solve", numbers, packed(triangle), z)
+        return z if steps > 0 else None, abs(steps)
 
     return solve
 
@@ -89,19 +97,20 @@ def infeasibility(program, z):
     return nnls(np.vstack([program.A.T, program.b]), wanted)[1] / np.linalg.norm(wanted)
 
 
-def study(shape, count):
+def study(shape, count, edit=str):
     """Return the outcomes of ``count`` problems of a shape, with the conditions in turn."""
     rng = np.random.default_rng(shape)
     conditions = np.resize(CONDITIONS, count)
     problems = [(random_program(rng, shape), random_factor(rng, shape[0], c)) for c in conditions]
-    solve = compiled_solve(problems[0][0])
+    solve = compiled_solve(problems[0][0], edit)
     answers = [solve(*problem) for problem in problems]
-    assert np.array_equal(solve(*problems[0]), answers[0]), "a solve depends on those before it"
+    again = solve(*problems[0])[0]
+    assert np.array_equal(again, answers[0][0]), "a solve depends on those before it"
     return [
-        Outcome(condition, None, None)
+        Outcome(condition, steps, None, None)
         if z is None
-        else Outcome(condition, cost_error(program, triangle, z), infeasibility(program, z))
-        for condition, (program, triangle), z in zip(conditions, problems, answers, strict=True)
+        else Outcome(condition, steps, cost_error(*problem, z), infeasibility(problem[0], z))
+        for condition, problem, (z, steps) in zip(conditions, problems, answers, strict=True)
     ]
 
 
@@ -115,10 +124,11 @@ def summary(outcomes):
 def main():
     outcomes = [outcome for shape in SHAPES for outcome in study(shape, 200)]
     groups = {f"{c:.0e}": [one for one in outcomes if one.condition == c] for c in CONDITIONS}
-    heading("cond(Q)", "Problems", "Accepted", "Worst cost error", "Worst infeasibility")
+    heading("cond(Q)", "Problems", "Accepted", "Worst cost error", "Worst infeasibility", "Steps")
     for name, group in {**groups, "all": outcomes}.items():
         accepted, error, distance = summary(group)
-        row(name, len(group), accepted, f"{error:.1e}", f"{distance:.1e}")
+        steps = "{:.0f}, at most {:.0f}".format(*np.quantile([o.steps for o in group], [0.5, 1]))
+        row(name, len(group), accepted, f"{error:.1e}", f"{distance:.1e}", steps)
     accepted, error, _ = summary(outcomes)
     return 0 if accepted >= 0.99 * len(outcomes) and error <= COST_TOLERANCE else 1
 

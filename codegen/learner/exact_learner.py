@@ -7,41 +7,31 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
-from codegen.exact.exact_model import ExactInputs, ExactModel
-from codegen.exact.raw_engine import ALARM, INVALID, STARTING, Outputs
+from codegen.exact.exact_model import ExactModel
+from codegen.exact.raw_engine import (
+    ALARM,
+    CONDITION_MASK,
+    CONDITION_SHIFT,
+    LATCHED,
+    STARTING,
+    WARNING,
+    Outputs,
+)
 from codegen.formats.number_format import Raw
 from codegen.learner.learner_events import Event, Report, Restoration
 from codegen.learner.learning import Learning, Sample
 from codegen.learner.learning_engine import LearningEngine
+from codegen.learner.lineup import Lineup, Running
+from codegen.learner.plan import make_plan
 from codegen.learner.reduction import Solve
 from codegen.learner.saving import SavedState, refusal
-from codegen.learner.slots import Scaling, Slot, scaling
+from codegen.learner.slots import scalings
 from codegen.program import Program
 from synth.detector.logic import Isolation
-
-
-class _Running:
-    """A slot at work. It filters a block ahead, and hands the results out one by one."""
-
-    def __init__(self, scale: Scaling, slot: Slot) -> None:
-        self._scale, self.slot = scale, slot
-        self.reset()
-
-    def reset(self) -> None:
-        program = self._scale.program
-        self._arithmetic = program.format.arithmetic(self.slot.filter, program.design.window)
-        self._results: deque[tuple[Raw, Raw, Raw]] = deque()
-
-    def take(self, deviations: Raw) -> tuple[Raw, Raw, Raw]:
-        """Return the first sample's own energy, and its residual and energy as reported."""
-        if not self._results:
-            residual, energy = self._arithmetic(deviations)
-            reported = self._scale.reported(self.slot, residual, energy)
-            self._results.extend(zip(energy, *reported, strict=True))
-        return self._results.popleft()
 
 
 class ExactLearner(LearningEngine):
@@ -49,33 +39,38 @@ class ExactLearner(LearningEngine):
 
     def __init__(self, program: Program, solver: Solve) -> None:
         super().__init__(program)
-        self._solver, self._scale = solver, scaling(program)
-        self._plan = self._scale.plan
-        self._commissioned = ExactModel(program)
+        self._solver, self._scales = solver, scalings(program)
+        self._plan, self._commissioned = make_plan(program.design), ExactModel(program)
+        self._lineups = [
+            Lineup(program.design.persistence, scale)
+            for _, scale in zip_longest(program.filters, self._scales)
+        ]
         self._start()
 
     def reset(self) -> None:
         """Start a new run."""
+        design = self.program.design
         self._commissioned.reset()
-        self._inputs, self._isolation = (
-            ExactInputs(self.program),
-            Isolation(self.program.design),
-        )
-        for running in filter(None, (self._active, self._shadow)):
-            running.reset()
-        self._clean = self._streak = self._commissioned_streak = 0
+        self._isolation = Isolation(design)
+        for lineup in self._lineups:
+            lineup.reset()
+        self._clean = self._latched = 0
+        self._standby = design.hold if design.hold > design.startup else 0
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        self._latched = 0
 
     def step(self, inputs: Raw) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs; at least one."""
-        outputs, (deviations, _) = self._commissioned.step(inputs), self._inputs(inputs)
+        outputs, columns = self._commissioned.step(inputs), self._commissioned.columns
         with np.errstate(all="ignore"):
             for k in range(len(inputs)):
-                self._sample(outputs, k, deviations[k:])
+                self._sample(outputs, k, columns[k:])
                 self.samples += 1
                 self._work()
         bits = (outputs.alarms[:, None] >> np.arange(len(self.program.filters))) & 1
         outputs.channel[:] = self._isolation(bits == 1)
-        outputs.status[:] = (outputs.status & (INVALID | STARTING)) + ALARM * bits.any(axis=1)
         return outputs
 
     def report(self) -> Report:
@@ -83,11 +78,10 @@ class ExactLearner(LearningEngine):
         return self._learning.report()
 
     def revert(self) -> None:
-        """Return to the commissioned filter, and forget what was learnt."""
-        self._learning = Learning(self._plan, self._solver)
-        self._active: _Running | None = None
-        self._shadow: _Running | None = None
-        self._wanted = False
+        """Return to the commissioned filters, and forget what was learnt."""
+        self._learning, self._accepted = Learning(self._plan, self._solver), False
+        for lineup in self._lineups:
+            lineup.active = lineup.shadow = None
 
     def save(self) -> bytes:
         """Return the block that survives a power loss."""
@@ -98,60 +92,59 @@ class ExactLearner(LearningEngine):
         self._start()
         if (cause := refusal(block, self._plan)) is not None:
             return cause
+        state = SavedState.unpack(block, self._plan)
+        retrained = [i for i in range(len(self._scales)) if state.retrained >> i & 1]
         with np.errstate(all="ignore"):
-            safe = self._learning.load(SavedState.unpack(block, self._plan))
-            if safe and self._learning.candidate is not None and (safe := self._start_shadow()):
-                self._request_swap()
-                self._swap()
-                self._learning.adopt()
+            safe = self._learning.load(state) and all(self._recall(state, i) for i in retrained)
         if not safe:
             self._start()
         return Restoration.RESTORED if safe else Restoration.UNSAFE
 
+    @property
+    def _subject(self) -> Lineup:
+        return self._lineups[self._learning.subject]
+
     def _start(self) -> None:
         self._queue: deque[Sample] = deque()
-        self._swapped = False
         self.revert()
         self.reset()
 
-    def _sample(self, outputs: Outputs, k: int, deviations: Raw) -> None:
+    def _recall(self, state: SavedState, residual: int) -> bool:
+        if not (self._learning.recall(state, residual) and self._start_shadow()):
+            return False
+        self._give_levels()
+        self._subject.swap()
+        self._learning.adopt()
+        return True
+
+    def _sample(self, outputs: Outputs, k: int, columns: Raw) -> None:
         """Do what the sampling call does; ``outputs`` come as the commissioned detector's."""
-        armed = not outputs.status[k] & STARTING
-        energies = np.array([outputs.energy[k, 0]] * 2 + [0], outputs.energy.dtype)
-        self._commissioned_streak = streak = self._judge(
-            self._commissioned_streak, Slot(self.program.filters[0]), energies[0], armed
-        )
-        if self._active:
-            own, outputs.residual[k, 0], energies[1] = self._active.take(deviations)
-            self._streak = streak = self._judge(self._streak, self._active.slot, own, armed)
-            outputs.energy[k, 0] = energies[1]
-            if not energies[0] > self._scale.backstop:
-                outputs.alarms[k] &= 0xFFFE
-            outputs.alarms[k] |= streak == self._persistence
-        if self._shadow:
-            own, _, energies[2] = self._shadow.take(deviations)
-            if self._wanted and not streak and own <= self._shadow.slot.filter.threshold:
-                self._swap()
-                self._swapped = True
-        adrift = armed and energies[0] > self._scale.anchor
-        amiss = outputs.status[k] & INVALID or outputs.alarms[k] or streak or adrift
-        self._clean = 0 if amiss else self._clean + 1
-        x = self._scale.samples(deviations[0])
-        self._queue.append(Sample(x, self._scale.energies(energies), trusted=False))
-
-    @property
-    def _persistence(self) -> int:
-        return self.program.design.persistence
-
-    def _judge(self, streak: int, slot: Slot, energy: Raw, armed: bool) -> int:
-        """Return the count of samples above the threshold; at the persistence it is an alarm."""
-        if streak == self._persistence:
-            return streak if energy > slot.filter.release else 0
-        return streak + 1 if armed and energy > slot.filter.threshold else 0
+        design, status = self.program.design, int(outputs.status[k]) & ~(ALARM | WARNING | LATCHED)
+        armed, condition = not status & STARTING, (status & CONDITION_MASK) >> CONDITION_SHIFT
+        if condition:
+            self._standby = max(self._standby, self._plan.schedule.settle + 1)
+        standby, self._standby = self._standby > 0, max(self._standby - 1, 0)
+        alarms, amiss = 0, False
+        for i, (lineup, first) in enumerate(zip(self._lineups, self.program.filters, strict=True)):
+            word = lineup.take(
+                columns, outputs.energy[k, i], first.levels[condition], armed, standby
+            )
+            alarms, amiss = alarms | word.alarm << i, amiss or word.amiss
+            status |= WARNING * (word.warning and design.warns)
+            if speaker := word.speaker:
+                outputs.residual[k, i], outputs.energy[k, i] = speaker.residual, speaker.energy
+        outputs.alarms[k] = shown = alarms | self._latched
+        self._latched, held = shown * design.latch, bool(shown and not alarms)
+        outputs.status[k] = status = status | ALARM * bool(shown) | LATCHED * held
+        still_disturbed = not armed and self._standby < design.hold - design.startup
+        self._clean = 0 if amiss or still_disturbed or status & ~STARTING else self._clean + 1
+        scale = self._scales[self._learning.subject]
+        x, energies = scale.samples(columns[0]), scale.energies(self._subject.energies)
+        self._queue.append(Sample(x, energies, trusted=False))
 
     def _work(self) -> None:
-        if self._swapped:
-            self._swapped = False
+        if self._accepted and not self._subject.shadow:
+            self._accepted = False
             self._learning.adopt()
             self._note(Event.SWAPPED)
         guard = self._plan.schedule.guard
@@ -162,21 +155,20 @@ class ExactLearner(LearningEngine):
             self._learning.drop()
             event = Event.OVERFLOW
         if event is Event.ACCEPTED:
-            self._request_swap()
+            self._give_levels()
+            self._accepted = True
         if self._learning.candidate is None:
-            self._shadow = None
+            self._subject.shadow = None
         if event:
             self._note(event)
 
     def _start_shadow(self) -> bool:
-        slot = self._learning.candidate and self._scale.quantise(self._learning.candidate.z)
-        self._shadow = _Running(self._scale, slot) if slot else None
-        return self._shadow is not None
+        scale, candidate = self._scales[self._learning.subject], self._learning.candidate
+        slot = candidate and scale.quantise(candidate.z)
+        self._subject.shadow = Running(scale, slot) if slot else None
+        return slot is not None
 
-    def _request_swap(self) -> None:
-        if self._shadow and (candidate := self._learning.candidate):
-            self._shadow.slot = self._scale.with_levels(self._shadow.slot, candidate.threshold)
-            self._wanted = True
-
-    def _swap(self) -> None:
-        self._active, self._shadow, self._wanted, self._streak = self._shadow, None, False, 0
+    def _give_levels(self) -> None:
+        shadow, candidate = self._subject.shadow, self._learning.candidate
+        assert shadow and candidate
+        shadow.slot = self._scales[self._learning.subject].with_levels(shadow.slot, candidate)

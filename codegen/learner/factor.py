@@ -21,17 +21,17 @@ class Factor:
         self._D, self._U = np.diag(triangle).copy(), np.triu(triangle, 1)
         self._vectors = np.zeros((size, size), Single)
         self._weights, self._fadings = np.zeros(size, Single), np.ones(size, Single)
-        self._steps_to_go = 0
+        self._in_use = np.zeros(size, bool)
 
     def add(self, x: Singles, weight: Single, forgetting: Single = ONE) -> None:
         """Make ``R' R`` into ``forgetting R' R + weight x x'``."""
         self._vectors[0], self._weights[0], self._fadings[0] = x, weight, forgetting
-        self._steps_to_go = len(x)
+        self._in_use[0] = True
         self._step()
 
     def triangle(self) -> Singles:
         """Return D and U, with every vector taken in."""
-        while self._steps_to_go:
+        while self._in_use.any():
             self._vectors[0], self._fadings[0] = 0, 1
             self._step()
         return self._U + np.diag(self._D)
@@ -43,10 +43,10 @@ class Factor:
         keep, gain = faded / self._D, weighted / self._D
         rotated = keep[:, None] * self._U + gain[:, None] * vectors
         vectors[1:] = (vectors - pivots[:, None] * self._U)[:-1]
-        np.copyto(self._U, rotated, where=self._above & (pivots != 0)[:, None])
+        np.copyto(self._U, rotated, where=self._above & self._in_use[:, None])
         self._weights[1:] = (self._weights * keep)[:-1]
         self._fadings[1:] = self._fadings[:-1].copy()
-        self._steps_to_go -= 1
+        self._in_use = np.append(False, self._in_use[:-1])
 
 
 def healthy(triangle: Singles) -> bool:
@@ -80,8 +80,19 @@ def cost(triangle: Singles, z: Singles) -> Single:
 
 
 def _precise_sum(start: Single, a: Singles, b: Singles) -> Single:
-    """Return ``start + a . b``, summed in order in double precision."""
-    return Single(np.cumsum(np.append(start, a.astype(np.float64) * b))[-1])
+    """Return ``start + a . b``, with what each product and addition loses summed apart."""
+    (a1, a2), (b1, b2), products = _halves(a), _halves(b), a * b
+    sums = np.add.accumulate(np.append(start, products))
+    added = np.diff(sums)
+    in_products = a1 * b1 - products + a1 * b2 + a2 * b1 + a2 * b2
+    in_sums = (sums[:-1] - (sums[1:] - added)) + (products - added)
+    return Single(sums[-1] + total(in_products + in_sums))
+
+
+def _halves(values: Singles) -> tuple[Singles, Singles]:
+    spread = Single(4097) * values
+    upper = spread - (spread - values)
+    return upper, values - upper
 
 
 def real_factor(triangle: Singles) -> Floats:

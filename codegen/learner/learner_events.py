@@ -45,12 +45,14 @@ class Report:
 
     Attributes
     ----------
-    retrained : 1 while a retrained filter is active, else 0.
+    retrained : bit ``i`` is set while residual ``i`` has a retrained filter.
     learnt, skipped : the samples that were and were not learnt.
     lost : the samples that found the queue full.
-    threshold, weakest : the active filter's, and what the weakest attack causes in it.
+    threshold, weakest : the first residual's, and what the weakest attack causes in it.
     candidate_threshold, candidate_weakest : the same for the last candidate that was judged.
     candidate_gain : its margin on the shadow samples, over the active filter's.
+    residual : the residual that the last event was about.
+    thresholds, warnings : the levels of each residual that is retrained; a warning may be zero.
     """
 
     retrained: int = 0
@@ -62,3 +64,6 @@ class Report:
     candidate_threshold: float = 0.0
     candidate_weakest: float = 0.0
     candidate_gain: float = 0.0
+    residual: int = 0
+    thresholds: tuple[float, ...] = ()
+    warnings: tuple[float, ...] = ()

@@ -7,10 +7,9 @@ from functools import partial
 from typing import Any
 
 from codegen.formats.floating import FloatFormat
-from codegen.learner import reduction, saving, slots
+from codegen.learner import reduction, saving, slots, solver
 from codegen.learner.learner_events import Event, Restoration
 from codegen.learner.plan import make_plan
-from codegen.learner.solver import ITERATIONS, generate_solver
 from codegen.program import Program
 from codegen.rendering import render
 
@@ -21,23 +20,24 @@ _SHARED_SOURCES = ("learning", "saving", "tables", "program", "qp")
 def learner_files(programs: Sequence[Program]) -> dict[str, str]:
     """Return the text of the learner's files, by their paths in the build folder."""
     design = programs[0].design
-    return own_files(programs) | solver_files(design.name, make_plan(design).program)
+    return own_files(programs) | solver_files(design.name, make_plan(design).goals[0].program)
 
 
 def own_files(programs: Sequence[Program]) -> dict[str, str]:
     """Return the learner's files without the solver that cvxpygen generates."""
     design = programs[0].design
     plan = make_plan(design)
-    files = program_files(design.name, plan.program)
+    files = program_files(design.name, plan.goals[0].program)
     fill = partial(_render, name=design.name, plan=plan, saving=saving)
     stem = f"c/{design.name}"
     files[f"{stem}_learning.h"] = fill("learning.h", events=Event, restorations=Restoration)
     files |= {f"{stem}_{part}.c": fill(f"{part}.c") for part in ("learning", "saving", "tables")}
     for program in programs:
-        name = program.format.name
+        name, scalings = program.format.name, slots.scalings(program)
         values: dict[str, Any] = {
             "program": program,
-            "scaling": slots.scaling(program),
+            "scalings": scalings,
+            "scaling": scalings[0],
             "slots": slots,
         }
         sources = source_names([program])
@@ -48,25 +48,28 @@ def own_files(programs: Sequence[Program]) -> dict[str, str]:
 
 def program_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
     """Return the files that solve any program of this one's shape, with `solver_files`."""
-    directions, window, coordinates = program.response.shape
+    directions, shapes, coordinates = program.response.shape
     sizes = {
         "directions": directions,
         "rows": len(program.b),
         "coordinates": coordinates,
+        "shapes": shapes,
+        "separately": program.separately,
     }
     fill: Callable[..., str] = partial(
-        _render, name=name, window=window, iterations=ITERATIONS, reduction=reduction, **sizes
+        _render, name=name, solver=solver, reduction=reduction, **sizes
     )
     parts = ("program.h", "program.c", "qp.h", "qp.c")
     return {f"c/{name}_{part}": fill(part) for part in parts}
 
 
 def solver_files(name: str, program: reduction.FrozenProgram) -> dict[str, str]:
-    """Return the generated solver for programs of this one's shape, and its licence."""
-    solver = generate_solver(len(program.G), len(program.b))
+    """Return the generated solver for programs of this one's shape, with licence and notice."""
+    generated = solver.generate_solver(len(program.G), len(program.b))
     return {
-        f"c/solver/{name}_osqp.inc": _render("osqp.inc", name=name, source=solver.source),
-        "c/solver/LICENSE": solver.licence,
+        f"c/solver/{name}_osqp.inc": _render("osqp.inc", name=name, source=generated.source),
+        "c/solver/LICENSE": generated.licence,
+        "c/solver/NOTICE": _render("NOTICE", name=name),
     }
 
 

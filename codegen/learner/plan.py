@@ -1,7 +1,8 @@
 """A design's learning problem as the float32 constants of the device.
 
-Signals count in full scales and residuals in commissioned thresholds, so that single precision
-serves whatever the engineering units are.
+Signals count in full scales and each residual in its commissioned calibrated level, so that
+single precision serves whatever the engineering units are. That level is the warning's where
+there is one, and else the threshold.
 """
 
 from __future__ import annotations
@@ -14,12 +15,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from codegen.learner.freezing import freeze
 from codegen.learner.reduction import FrozenProgram
-from codegen.learner.single import ONE, Single, Singles
+from codegen.learner.single import ONE, Single, Singles, dot, root
 from codegen.program import design_checksum
 from synth.alarm.threshold import CONFIDENCE, YEAR
+from synth.arrays import Floats
 from synth.detector.design import Design
-from synth.detector.filtering import LowPass, section_rows, settling_time
+from synth.detector.filtering import LowPass, settling_time
 from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError
 
@@ -30,10 +33,10 @@ _LEAST_SHADOW = 200
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A filter: its coordinates, its threshold and what the weakest attack causes in it."""
+    """A filter: its coordinates, its calibrated level and what the weakest attack causes in it."""
 
     z: Singles
-    threshold: Single
+    level: Single
     weakest: Single
 
 
@@ -66,21 +69,36 @@ class Rules:
     Attributes
     ----------
     least_gain : the factor by which its margin must exceed the active filter's.
-    max_growth, weakest_share : its threshold is at most the first, and at most the second times
-        what the weakest attack causes.
+    max_growth : its highest level.
     tail : the quantile of a squared Gaussian at the rate of false alarms, less one.
     doubt : the share by which the shadow samples may understate a variance.
     """
 
     least_gain: Single
     max_growth: Single
-    weakest_share: Single
     tail: Single
     doubt: Single
 
-    def limit(self, weakest: Single) -> Single:
-        """Return the highest threshold of a filter in which the weakest attack causes so much."""
-        return min(self.weakest_share * weakest, self.max_growth)
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The constants of one residual that is retrained.
+
+    Attributes
+    ----------
+    unit : its commissioned calibrated level in engineering units.
+    alarm : its commissioned threshold; one unless there is a warning.
+    level_share, alarm_share : of what the weakest attack causes; the most for the two levels.
+    backstop : the multiple of ``alarm`` above which the commissioned filter's alarm always counts.
+    """
+
+    program: FrozenProgram
+    commissioned: Choice
+    unit: Single
+    alarm: Single
+    level_share: Single
+    alarm_share: Single
+    backstop: Single
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +107,18 @@ class Plan:
 
     Attributes
     ----------
-    basis : (degree + 1, signals, coordinates); ``basis @ z`` are the section rows.
-    unit : the commissioned threshold in engineering units.
+    basis : (degree + 1, columns, coordinates); ``basis @ z`` are the section rows.
+    lasting : the triangular factor of what is never forgotten: the declared noise, and the share
+        ``retain`` of the commissioning data.
     fingerprint : ties a saved state to the design and to the meaning of its coordinates.
     """
 
-    program: FrozenProgram
+    goals: tuple[Goal, ...]
     basis: Singles
-    noise: Singles
-    commissioned: Choice
+    lasting: Singles
     pole: Single
-    unit: Single
+    window: int
+    warns: bool
     forgetting: Single
     retain: Single
     schedule: Schedule
@@ -109,7 +128,19 @@ class Plan:
     @property
     def coordinates(self) -> int:
         """The length of z."""
-        return len(self.noise)
+        return len(self.lasting)
+
+    def limit(self, goal: Goal, weakest: Single) -> Single:
+        """Return the highest level of a filter in which the weakest attack causes so much."""
+        return min(goal.level_share * weakest, self.rules.max_growth)
+
+    def alarm(self, goal: Goal, choice: Choice) -> Single:
+        """Return a filter's threshold. Above a warning, it moves as the geometric mean does."""
+        if not self.warns:
+            return choice.level
+        moved = goal.alarm * root(choice.level * (choice.weakest / goal.commissioned.weakest))
+        highest = min(goal.alarm_share * choice.weakest, self.rules.max_growth * goal.alarm)
+        return max(min(moved, highest), choice.level)
 
     def weight(self, learnt: int) -> float:
         """Return how many samples the factor is worth after so many were learnt."""
@@ -131,43 +162,61 @@ def learning_problem(design: Design) -> LearningProblem:
 @lru_cache(maxsize=4)
 def make_plan(design: Design) -> Plan:
     """Scale and round a design's learning problem. No LAPACK call enters, so no bit varies."""
-    problem, residual = learning_problem(design), design.residuals[0]
-    unit = residual.threshold
-    full_scale = np.array([signal.full_scale for signal in design.signals])
-    basis = Single(section_rows(problem.basis, residual.pole) * full_scale[:, None])
-    program = freeze(problem, unit)
-    noise = np.triu(problem.noise).astype(Single)
-    tables = b"".join(np.asarray(part, "<f4").tobytes() for part in (basis, noise, program.G))
+    problem, pole = learning_problem(design), design.residuals[0].pole
+    full_scale = np.array([design.signals[column.signal].full_scale for column in design.columns])
+    basis = (problem.rows(pole) * full_scale[:, None]).astype(Single)
+    noise = np.triu(problem.noise)
+    goals = tuple(_goal(design, index) for index in range(len(problem.aims)))
+    meaning = (basis, noise, *(goal.program.G for goal in goals))
     schedule = _schedule(design)
     return Plan(
-        program=program,
-        basis=np.asarray(basis),
-        noise=noise,
-        commissioned=Choice(
-            (problem.z / unit).astype(Single), ONE, Single(residual.weakest / unit)
-        ),
-        pole=Single(residual.pole),
-        unit=Single(unit),
+        goals=goals,
+        basis=basis,
+        lasting=_with_identity(noise, problem.settings.retain).astype(Single),
+        pole=Single(pole),
+        window=design.window,
+        warns=design.warns,
         forgetting=Single(1 - 1 / problem.settings.memory),
         retain=Single(problem.settings.retain),
         schedule=schedule,
         rules=_rules(design, schedule.shadow),
-        fingerprint=zlib.crc32(tables, design_checksum(design)),
+        fingerprint=zlib.crc32(
+            b"".join(np.asarray(part, "<f4").tobytes() for part in meaning), design_checksum(design)
+        ),
     )
 
 
-def freeze(problem: LearningProblem, unit: float) -> FrozenProgram:
-    """Return the program for ``z / unit``, with the attack scaled to a size of about one."""
-    lengths = np.array([math.hypot(*row) for row in problem.attack.A])
-    kept = lengths > 0
-    b = problem.attack.b[kept] / lengths[kept]
-    size = b.max()
-    return FrozenProgram(
-        G=(problem.G * (size * unit / problem.gamma)).astype(Single),
-        A=(problem.attack.A[kept] / lengths[kept, None]).astype(Single),
-        b=(b / size).astype(Single),
-        response=(problem.step_response.transpose(1, 0, 2) * size).astype(Single),
+def _goal(design: Design, index: int) -> Goal:
+    problem, residual = learning_problem(design), design.residuals[index]
+    aim, unit = problem.aims[index], residual.warning or residual.threshold
+
+    def share(level: float) -> Single:
+        # Under half the weakest attack's norm, no residual that is itself quiet can cancel its
+        # alarm. One that was commissioned above that keeps its share: alone, up to 0.9.
+        kept = max(0.5, level / residual.weakest)
+        return Single(kept if problem.backstops else min(kept, 0.9))
+
+    return Goal(
+        program=freeze(problem, index, unit),
+        commissioned=Choice((aim.z / unit).astype(Single), ONE, Single(residual.weakest / unit)),
+        unit=Single(unit),
+        alarm=Single(residual.threshold / unit),
+        level_share=share(unit),
+        alarm_share=share(residual.threshold),
+        backstop=Single(
+            problem.backstops[index] if problem.backstops else problem.settings.max_growth
+        ),
     )
+
+
+def _with_identity(triangle: Floats, weight: float) -> Floats:
+    """Return the triangular factor of ``triangle' triangle + weight I``."""
+    left = dot(triangle.T[:, None], triangle.T) + weight * np.eye(len(triangle))
+    factor = np.zeros_like(left)
+    for i, row in enumerate(factor):
+        row[i:] = left[i, i:] / math.sqrt(left[i, i])
+        left = left - np.outer(row, row)
+    return factor
 
 
 def _stretch(design: Design) -> int:
@@ -186,9 +235,10 @@ def _schedule(design: Design) -> Schedule:
         return automatic if isinstance(setting, str) else setting
 
     transient = settling_time(residual.pole, residual.degree, _TRANSIENT_LEFT) + design.window
+    transient += max(column.samples for column in design.columns)
     guard = chosen(settings.guard, design.window + design.persistence)
     return Schedule(
-        interval=chosen(settings.interval, max(4 * len(problem.z), _LEAST_SHADOW)),
+        interval=problem.interval,
         shadow=chosen(settings.shadow, max(_SHADOW_STRETCHES * _stretch(design), _LEAST_SHADOW)),
         guard=guard,
         settle=max(transient, design.startup),
@@ -197,16 +247,12 @@ def _schedule(design: Design) -> Schedule:
 
 
 def _rules(design: Design, shadow: int) -> Rules:
-    problem, residual = learning_problem(design), design.residuals[0]
+    problem = learning_problem(design)
     rate = min(problem.false_alarms_per_year * design.sample_time / YEAR, 0.1)
     independent = max(shadow / _stretch(design), 1)
-    # Under half the weakest attack's norm, no residual that is itself quiet can cancel its alarm.
-    # A design that was commissioned above that keeps its share.
-    share = min(max(0.5, residual.threshold / residual.weakest), 0.9)
     return Rules(
         least_gain=Single(1 / (1 - problem.settings.improvement)),
         max_growth=Single(problem.settings.max_growth),
-        weakest_share=Single(share),
         tail=Single(round(special.chdtri(1, rate) - 1, 3)),
         doubt=Single(round(independent / special.chdtri(independent, CONFIDENCE) - 1, 3)),
     )

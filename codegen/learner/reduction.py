@@ -3,17 +3,20 @@
 With ``R^-T G' = Q L'``, the filter is ``z = R^-1 Q p`` for the shortest ``p = L^-1 A' lambda``
 with ``lambda >= 0`` and ``b' lambda = 1``. That is the dual of ``minimise |L' alpha|^2`` subject
 to ``A alpha >= b``, which has only as many unknowns as the attack has directions.
+
+The device spreads a solve over several samples. Here it is a `Job`, which yields between steps.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from codegen.learner.factor import colour, cost, whiten
-from codegen.learner.single import ONE, ZERO, Single, Singles, dot, norm, total
+from codegen.learner.single import HALF, ONE, ZERO, Single, Singles, dot, norm, total
 
 TOLERANCE = Single(2e-3)
 RIDGE = Single(1e-5)
@@ -21,9 +24,22 @@ DEPENDENT = Single(1e-6)
 SHIFTS = (Single(0), Single(1e-2), Single(1))
 PASSES = 3
 SETTLED = Single(1e-4)
+AGREEMENT = Single(5e-2)
 
-Solve = Callable[[Singles, Singles, Singles], Singles]
-"""Takes C, N and h, and gives the multipliers of ``minimise |C y|^2 subject to N y >= h``."""
+T = TypeVar("T")
+Job = Generator[None, None, T]
+Solve = Callable[[Singles, Singles, Singles], tuple[Singles, int]]
+"""Takes C, N and h of ``minimise |C y|^2 subject to N y >= h``. Gives the multipliers, which are
+zero unless the solver converged, and the number of calls that it took."""
+
+
+def finish(job: Job[T]) -> T:
+    """Take all the steps of a job, and return its result."""
+    while True:
+        try:
+            next(job)
+        except StopIteration as end:
+            return end.value
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,46 +50,61 @@ class FrozenProgram:
     ----------
     G : (directions, coordinates).
     A, b : the attack set, with rows of length one.
-    response : (directions, window, coordinates) the step response.
+    response : (directions, shapes, coordinates) the step response's weights on orthonormal shapes.
+    separately : the attacks come one at a time, each as large as the first row of the set asks.
     """
 
     G: Singles
     A: Singles
     b: Singles
     response: Singles
+    separately: bool = False
 
-    def solve(self, triangle: Singles, solver: Solve) -> Singles | None:
+    def solve(self, triangle: Singles, solver: Solve) -> Job[Singles | None]:
         """Return z if it is finite, feasible and optimal; ``triangle`` holds the factor."""
+        yield from [None] * len(self.G)
         Q, L = _triangulate(whiten(triangle, self.G), RIDGE)
-        answer = self._shortest(L, solver)
+        answer = yield from self._shortest(L, solver)
         if answer is None:
             return None
         multipliers, p = answer
         wanted = total(multipliers[:, None] * self.A, 0)
         z = np.zeros(len(triangle), Single)
-        for _ in range(PASSES):
+        for passes in range(PASSES + 1):
+            yield
             gap = wanted - dot(self.G, z)
-            if norm(gap) > SETTLED * norm(wanted):
-                z += colour(triangle, total(_substitute(L, gap)[:, None] * Q, 0))
-        feasible = norm(wanted - dot(self.G, z)) <= TOLERANCE * norm(wanted)
+            if passes == PASSES or not norm(gap) / norm(wanted) > SETTLED:
+                break
+            z += colour(triangle, total(_substitute(L, gap)[:, None] * Q, 0))
+        yield
+        feasible = norm(gap) / norm(wanted) <= TOLERANCE
         return z if feasible and cost(triangle, z) / dot(p, p) <= ONE + TOLERANCE else None
 
-    def weakest(self, z: Singles, solver: Solve) -> Single:
+    def weakest(self, z: Singles, solver: Solve) -> Job[Single]:
         """Return the least window norm that an attack of the set causes, or zero."""
-        answer = self._shortest(_triangulate(dot(self.response, z), RIDGE)[1], solver)
+        responses = dot(self.response, z)
+        if self.separately:
+            pairs = zip(responses, self.A[0], strict=True)
+            own = np.array([norm(one) * (self.b[0] / a) for one, a in pairs if a > 0])
+            return own.min() if np.isfinite(own).all() else ZERO
+        yield
+        answer = yield from self._shortest(_triangulate(responses, RIDGE)[1], solver)
         return ZERO if answer is None else ONE / norm(answer[1])
 
-    def _shortest(self, L: Singles, solver: Solve) -> tuple[Singles, Singles] | None:
-        """Return lambda and p."""
+    def _shortest(self, L: Singles, solver: Solve) -> Job[tuple[Singles, Singles] | None]:
+        """Return lambda and p, if polishing only has to refine the solver's answer."""
         B = _substitute(L, self.A)
         for shift in SHIFTS:
             Q, S = _triangulate(L, shift)
             rows = _substitute(S, self.A)
             lengths = np.array([norm(row) for row in rows])
             h = self.b / lengths
-            answer = self._polish(B, solver(Q.T, rows / lengths[:, None], h / h.max()))
-            if answer is not None:
-                return answer
+            multipliers, calls = solver(Q.T, rows / lengths[:, None], h / h.max())
+            yield from [None] * (calls + 1)
+            if (answer := self._polish(B, multipliers)) is not None:
+                claimed, length = HALF * dot(multipliers, h / h.max()), h.max() * norm(answer[1])
+                if abs(claimed * length * length - ONE) <= AGREEMENT:
+                    return answer
         return None
 
     def _polish(self, B: Singles, multipliers: Singles) -> tuple[Singles, Singles] | None:

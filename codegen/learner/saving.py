@@ -14,7 +14,9 @@ from codegen.learner.single import Single, Singles
 
 MAGIC = int.from_bytes(b"RGLS", "little")
 VERSION = 1
-_HEAD = struct.Struct("<6If")
+SLACK = Single(1.005)
+"""The weakest attack is worked out again for a saved filter, and may come out this much less."""
+_HEAD = struct.Struct("<6I")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,39 +25,42 @@ class SavedState:
 
     Attributes
     ----------
-    turn : the row of the noise's factor that is added next.
-    threshold, z : the active filter.
+    retrained : a bit for each residual whose filter is a retrained one.
+    turn : the row of the lasting factor that is added next.
+    levels, z : the active filters, one entry and one row for each residual.
     triangle : the factor, as `codegen.learner.factor.Factor` holds it.
     """
 
     retrained: int
     learnt: int
     turn: int
-    threshold: Single
+    levels: Singles
     z: Singles
     triangle: Singles
 
     def pack(self, plan: Plan) -> bytes:
         """Return the block that the device writes."""
-        fields = self.retrained, self.learnt, self.turn, self.threshold
-        numbers = np.concatenate([self.z, packed(self.triangle)]).astype("<f4")
-        body = _HEAD.pack(MAGIC, VERSION, plan.fingerprint, *fields) + numbers.tobytes()
+        filters = np.column_stack([self.levels, self.z])
+        numbers = np.concatenate([filters.ravel(), packed(self.triangle)]).astype("<f4")
+        counts = self.retrained, self.learnt, self.turn
+        body = _HEAD.pack(MAGIC, VERSION, plan.fingerprint, *counts) + numbers.tobytes()
         return body + zlib.crc32(body).to_bytes(4, "little")
 
     @classmethod
     def unpack(cls, block: bytes, plan: Plan) -> SavedState:
         """Read a block for which there is no `refusal`."""
-        *_, retrained, learnt, turn, threshold = _HEAD.unpack_from(block)
-        size = plan.coordinates
+        *_, retrained, learnt, turn = _HEAD.unpack_from(block)
+        size, count = plan.coordinates, len(plan.goals)
         numbers = np.frombuffer(block[_HEAD.size : -4], "<f4").astype(Single)
+        filters = numbers[: count * (1 + size)].reshape(count, 1 + size)
         triangle = np.zeros((size, size), Single)
-        triangle[np.triu_indices(size)] = numbers[size:]
-        return cls(retrained, learnt, turn, Single(threshold), numbers[:size], triangle)
+        triangle[np.triu_indices(size)] = numbers[filters.size :]
+        return cls(retrained, learnt, turn, filters[:, 0], filters[:, 1:], triangle)
 
 
 def refusal(block: bytes, plan: Plan) -> Restoration | None:
     """Return why a block cannot be read, if it cannot."""
-    whole = len(block) > _HEAD.size and not len(block) % 4
+    whole = len(block) > _HEAD.size + 4 and not len(block) % 4
     if not whole or zlib.crc32(block[:-4]) != int.from_bytes(block[-4:], "little"):
         return Restoration.DAMAGED
     magic, *origin = _HEAD.unpack_from(block)[:3]
@@ -72,4 +77,5 @@ def packed(triangle: Singles) -> Singles:
 
 def state_bytes(plan: Plan) -> int:
     """Return the size of a plan's block."""
-    return _HEAD.size + 4 * (plan.coordinates * (plan.coordinates + 3) // 2 + 1)
+    size = plan.coordinates
+    return _HEAD.size + 4 * (len(plan.goals) * (1 + size) + size * (size + 1) // 2 + 1)

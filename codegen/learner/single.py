@@ -14,14 +14,14 @@ Singles = NDArray[np.float32]
 ZERO, HALF, ONE = Single(0), Single(0.5), Single(1)
 
 
-def total(terms: Singles, axis: int = -1) -> Any:
+def total(terms: NDArray[Any], axis: int = -1) -> Any:
     """Return the sum along an axis, taken from first to last."""
     if not terms.shape[axis]:
         return terms.sum(axis)
     return np.add.accumulate(terms, axis).take(-1, axis) + ZERO
 
 
-def dot(a: Singles, b: Singles) -> Any:
+def dot(a: NDArray[Any], b: NDArray[Any]) -> Any:
     """Return the products along the last axis, summed in order."""
     return total(a * b)
 

@@ -12,10 +12,11 @@ import numpy as np
 from codegen.formats.fixed import SHIFT, FixedFilter, FixedFormat, overflows, row_bounds
 from codegen.formats.floating import FloatFormat
 from codegen.formats.number_format import Filter, Raw
-from codegen.formats.sections import spans
-from codegen.learner.plan import make_plan
+from codegen.formats.sections import column_signals, spans
+from codegen.learner.plan import Choice, make_plan
 from codegen.learner.single import HALF, ONE, ZERO, Single, Singles, dot
 from codegen.program import Program
+from synth.detector.reference import level_table
 
 LARGEST_SHIFT = 15
 _SINGLE_LARGEST = float(np.finfo(Single).max)
@@ -24,50 +25,62 @@ _ROUNDING_ROOM = 1.0001
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """A retrained filter. One count of its residual is ``2^shift`` of the commissioned one's."""
+    """A retrained filter. One count of its residual is ``2^shift`` of the commissioned one's.
+
+    ``levels`` are raw energies: the threshold and its release level, then perhaps the warning's.
+    """
 
     filter: Filter
     shift: int = 0
+    levels: tuple[tuple[Any, Any], ...] = ()
 
 
 class Scaling(ABC):
-    """Converts between a program's numbers and the units of `codegen.learner.plan`.
+    """Converts between one residual's numbers in a program and the units of `codegen.learner.plan`.
 
     Attributes
     ----------
     real : the format in which it computes.
-    threshold : the commissioned threshold as a raw window norm.
+    raw_level : the commissioned level as a raw window norm.
     input_units, energy_unit : the value of a raw input or energy of one.
+    releases : the release level over the threshold, then perhaps the same for the warning.
     anchor : the commissioned filter's raw energy above which nothing is learnt.
-    backstop : the one above which its alarm counts, whichever filter is active.
+    backstops : those above which its alarm and its warning count, whichever filter is active.
     """
 
-    def __init__(self, program: Program, real: FloatFormat, input_units: Raw) -> None:
-        residual, self.commissioned = program.design.residuals[0], program.filters[0]
+    def __init__(self, program: Program, index: int, real: FloatFormat, input_units: Raw) -> None:
+        residual, self.commissioned = program.design.residuals[index], program.filters[index]
         self.program, self.plan, self.real = program, make_plan(program.design), real
-        number = real.input_dtype.type
-        threshold = residual.threshold / self.commissioned.unit
-        self.threshold, self.energy_unit = number(threshold), number(threshold**-2)
+        self._goal = goal = self.plan.goals[index]
+        number, table = real.input_dtype.type, level_table(residual)[0]
+        level = table[-2] / self.commissioned.unit
+        self.raw_level, self.energy_unit = number(level), number(level**-2)
         self.input_units = input_units.astype(number)
-        self.release = Single(residual.release / residual.threshold)
+        self.releases = (table[1::2] / table[::2]).astype(Single)
         self.section_gain = Single(1 / (1 - abs(residual.pole)))
-        self.spans = spans(program.design.signals).astype(Single)
-        limit = max(ONE, self.plan.rules.limit(self.plan.commissioned.weakest))
-        self.anchor = self.level(Slot(self.commissioned), limit)
-        self.backstop = self.level(Slot(self.commissioned), self.plan.rules.max_growth)
+        self.spans = spans(column_signals(program.design)).astype(Single)
+        limit = max(ONE, self.plan.limit(goal, goal.commissioned.weakest))
+        self.anchor, *self.backstops = (
+            self.raw_energy(Slot(self.commissioned), norm)
+            for norm in (limit, goal.backstop * goal.alarm, self.plan.rules.max_growth)
+        )
 
-    def samples(self, deviations: Raw) -> Singles:
-        """Return raw deviations in full scales."""
-        return (deviations.astype(self.real.input_dtype) * self.input_units).astype(Single)
+    def samples(self, columns: Raw) -> Singles:
+        """Return raw columns in full scales."""
+        return (columns.astype(self.real.input_dtype) * self.input_units).astype(Single)
 
     def energies(self, raw: Raw) -> Singles:
-        """Return raw energies in squared commissioned thresholds."""
+        """Return raw energies in squared commissioned levels."""
         return (raw.astype(self.real.input_dtype) * self.energy_unit).astype(Single)
 
-    def with_levels(self, slot: Slot, threshold: Single) -> Slot:
-        """Return a slot with a threshold, given in commissioned ones, and its release level."""
-        rise, fall = self.level(slot, threshold), self.level(slot, threshold * self.release)
-        return replace(slot, filter=replace(slot.filter, threshold=rise, release=fall))
+    def with_levels(self, slot: Slot, choice: Choice) -> Slot:
+        """Return a slot with the levels of an accepted candidate."""
+        rises = self.plan.alarm(self._goal, choice), choice.level
+        levels = tuple(
+            (self.raw_energy(slot, rise), self.raw_energy(slot, rise * release))
+            for rise, release in zip(rises, self.releases, strict=False)
+        )
+        return replace(slot, levels=levels)
 
     def _peaks(self, rows: Singles) -> tuple[Singles, Singles]:
         """Return the most that enters each row, and the most that it holds."""
@@ -81,8 +94,8 @@ class Scaling(ABC):
         """Round a filter to the format, unless some readings could make it overflow."""
 
     @abstractmethod
-    def level(self, slot: Slot, norm: Single) -> Any:
-        """Return a slot's raw energy at a window norm given in commissioned thresholds."""
+    def raw_energy(self, slot: Slot, norm: Single) -> Any:
+        """Return a slot's raw energy at a window norm given in commissioned levels."""
 
     def reported(self, slot: Slot, residual: Raw, energy: Raw) -> tuple[Raw, Raw]:
         """Return a slot's outputs in the commissioned filter's units."""
@@ -92,13 +105,13 @@ class Scaling(ABC):
 class FloatScaling(Scaling):
     """For f64 and f32."""
 
-    def __init__(self, program: Program, real: FloatFormat) -> None:
+    def __init__(self, program: Program, index: int, real: FloatFormat) -> None:
         design = program.design
-        full_scale = np.array([signal.full_scale for signal in design.signals])
-        super().__init__(program, real, 1 / full_scale)
-        threshold = design.residuals[0].threshold
-        self.tap_units = (threshold / full_scale).astype(real.input_dtype)
-        largest = math.sqrt(real.largest / design.window) / (2 * threshold)
+        full_scale = np.array([signal.full_scale for signal in column_signals(design)])
+        super().__init__(program, index, real, 1 / full_scale)
+        level = level_table(design.residuals[index])[0, -2]
+        self.tap_units = (level / full_scale).astype(real.input_dtype)
+        largest = math.sqrt(real.largest / design.window) / (2 * level)
         self.largest_peak = Single(min(largest, _SINGLE_LARGEST))
 
     def quantise(self, z: Singles) -> Slot | None:
@@ -108,19 +121,19 @@ class FloatScaling(Scaling):
             return None
         return Slot(replace(self.commissioned, taps=rows * self.tap_units))
 
-    def level(self, slot: Slot, norm: Single) -> Any:
-        """Return the raw energy at a window norm given in commissioned thresholds."""
-        return np.square(norm * self.threshold)
+    def raw_energy(self, slot: Slot, norm: Single) -> Any:
+        """Return the raw energy at a window norm given in commissioned levels."""
+        return np.square(norm * self.raw_level)
 
 
 class FixedScaling(Scaling):
     """For q31 and q15: the rule of `codegen.formats.fixed`, in float32."""
 
-    def __init__(self, program: Program, fixed: FixedFormat) -> None:
-        counts = np.full(len(program.design.signals), fixed.full_scale)
-        super().__init__(program, FloatFormat(32), 1 / counts)
+    def __init__(self, program: Program, index: int, fixed: FixedFormat) -> None:
+        counts = np.full(len(program.design.columns), fixed.full_scale)
+        super().__init__(program, index, FloatFormat(32), 1 / counts)
         self._format = fixed
-        self._reach = spans(program.design.signals) * counts
+        self._reach = self.spans * counts
         self.step_for_tap = Single(_ROUNDING_ROOM / fixed.largest)
         room = max(2**SHIFT - self._reach.sum(), 1)
         self.step_for_sum = Single(_ROUNDING_ROOM * fixed.full_scale / room)
@@ -154,8 +167,8 @@ class FixedScaling(Scaling):
         )
         return Slot(rounded, shifts[0])
 
-    def level(self, slot: Slot, norm: Single) -> Any:
-        """Return a slot's raw energy at a window norm given in commissioned thresholds."""
+    def raw_energy(self, slot: Slot, norm: Single) -> Any:
+        """Return a slot's raw energy at a window norm given in commissioned levels."""
         return int(min(float(np.square(norm / self._unit(slot.shift))), 2**63 - 1))
 
     def reported(self, slot: Slot, residual: Raw, energy: Raw) -> tuple[Raw, Raw]:
@@ -165,14 +178,15 @@ class FixedScaling(Scaling):
         return residuals.astype(np.int32), np.array(energies, np.uint64)
 
     def _unit(self, shift: int) -> Single:
-        return Single(2**shift / self.threshold)
+        return Single(2**shift / self.raw_level)
 
 
-def scaling(program: Program) -> Scaling:
-    """Return the scaling for a program's number format."""
+def scalings(program: Program) -> list[Scaling]:
+    """Return the scaling of each retrained residual in a program's number format."""
+    retrained = range(len(make_plan(program.design).goals))
     if isinstance(program.format, FixedFormat):
-        return FixedScaling(program, program.format)
-    return FloatScaling(program, cast(FloatFormat, program.format))
+        return [FixedScaling(program, index, program.format) for index in retrained]
+    return [FloatScaling(program, index, cast(FloatFormat, program.format)) for index in retrained]
 
 
 def _nearest(values: Singles, units: Singles, scale: float) -> Raw:

@@ -8,15 +8,37 @@ import re
 import tempfile
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
-ITERATIONS = 300
+from synth.errors import MissingToolError
 
-# The device scales the problem itself. OSQP's own scaling would carry rounding errors from one
-# solve into the next, and so would a warm start.
-_SETTINGS = {"verbose": False, "scaling": 0, "warm_starting": False, "rho_is_vec": False}
+ITERATIONS, CALLS = 10, 50
+"""The iterations in one call of the solver, and the most calls for one problem."""
+
+_SETTINGS = {
+    "verbose": False,
+    # The device scales the problem itself, and OSQP's scaling would carry rounding between solves.
+    "scaling": 0,
+    "rho_is_vec": False,
+    # cvxpy moves the cost onto new unknowns C y, so sigma alone is y's pivot, and OSQP factorises
+    # without pivoting. The default of 1e-6 magnifies float32's rounding until nothing converges.
+    "sigma": 1e-2,
+    "warm_starting": True,
+    "max_iter": ITERATIONS,
+    "check_termination": ITERATIONS,
+    "adaptive_rho_interval": ITERATIONS,
+    "eps_abs": 1e-7,
+    "eps_rel": 1e-4,
+    # float32 cannot close the duality gap.
+    "check_dualgap": False,
+    # The problem is feasible and bounded, so a certificate to the contrary is rounding.
+    "eps_prim_inf": 1e-9,
+    "eps_dual_inf": 1e-9,
+}
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*["<]([\w.]+)[">].*$', re.MULTILINE)
 _TYPE = r"(?:void|const|enum \w+(?= \w+\()|qdldl_solver|(?:OSQP|QDLDL_|cpg_|CPG_|Canon_)\w+)[ *]"
 _EDITS = (
@@ -26,6 +48,12 @@ _EDITS = (
     (r"^extern const char ?\* ?\w+\[\];", ""),
     (rf"^(?: ?| *extern )(?={_TYPE})", "static "),
     (r"[ \t]+$", ""),
+    (r"(?<=if \()(?:solver->)?settings->scaling\b", "0"),
+)
+# A literal without a suffix is a double, and would pull in the software routines for those.
+_DOUBLE = re.compile(
+    r'/\*.*?\*/|//[^\n]*|"[^"\n]*"|(?<![\w.])((?:\d+\.\d*|\.\d+|\d+(?=e))(?:e[-+]?\d+)?)(?![\w.])',
+    re.DOTALL,
 )
 # cvxpygen takes these independent statements from a set, whose order varies between processes.
 _UPDATE = r"  if \(Canon_Outdated\.\w+\) \{\n    osqp_update_data_.*\n  \}\n"
@@ -39,6 +67,18 @@ class Solver:
     licence: str
 
 
+def generator() -> ModuleType:
+    """Return cvxpygen's generator, or say what retraining needs."""
+    try:
+        return import_module("cvxpygen.cpg")
+    except Exception as error:  # It is absent, or one of its many imports is broken.
+        raise MissingToolError(
+            f'retraining needs the package "cvxpygen", which cannot be imported ({error}). Run: '
+            'pip install "cvxpygen>=1.0.2,<1.1". That takes a C compiler, except on x86-64 with '
+            "Python 3.11 or 3.12. To build without a learner, set [retrain] enabled = false."
+        ) from error
+
+
 @cache
 def generate_solver(directions: int, rows: int) -> Solver:
     """Generate the solver of ``minimise |C y|^2  subject to  N y >= h``.
@@ -47,8 +87,8 @@ def generate_solver(directions: int, rows: int) -> Solver:
     """
     # Together they take a second to import, and only a build needs them.
     import cvxpy as cp
-    from cvxpygen import cpg
 
+    cpg = generator()
     y = cp.Variable(directions, name="y")
     cost = cp.Parameter((directions, directions), name="C", value=np.ones((directions,) * 2))
     normals = cp.Parameter((rows, directions), name="N", value=np.ones((rows, directions)))
@@ -62,6 +102,7 @@ def generate_solver(directions: int, rows: int) -> Solver:
     for pattern, replacement in _EDITS:
         source = re.sub(pattern, replacement, source, flags=re.MULTILINE)
     source = re.sub(f"(?:{_UPDATE})+", _sorted_updates, source)
+    source = _DOUBLE.sub(lambda found: found[0] + ("f" if found[1] else ""), source)
     return Solver(source, licence)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,14 +26,15 @@ from firmware_sim.toolchain.machine import Argument, Machine
 from firmware_sim.verification.compiled_detector import checked_table, unwritten_state
 
 _ACTIONS = ("size", "init", "reset", "revert", "work", "report", "save", "restore", "run")
-_REPORT = struct.Struct("=4I5f")
+_REPORT = struct.Struct("=4I5fI")
 _SAMPLES_PER_CALL = 256
 _NO_BACKGROUND = -1
 
 
 def driver_functions(programs: Sequence[Program]) -> list[str]:
     """Return the functions that a machine must hold for these programs' learners."""
-    return ["drive_qp", *(f"drive_{p.format.name}_{verb}" for p in programs for verb in _ACTIONS)]
+    verbs = _ACTIONS + ("acknowledge",) * programs[0].design.latch
+    return ["drive_qp", *(f"drive_{p.format.name}_{verb}" for p in programs for verb in verbs)]
 
 
 @contextmanager
@@ -55,10 +57,10 @@ def compiled_learner(folder: Path, program: Program, flags: Sequence[str] = ()) 
 def compiled_solver(machine: Machine) -> Solve:
     """Return the generated solver that a machine holds."""
 
-    def solve(C: Singles, N: Singles, h: Singles) -> Singles:
+    def solve(C: Singles, N: Singles, h: Singles) -> tuple[Singles, int]:
         multipliers = np.zeros(len(h), Single)
-        machine.call("drive_qp", np.concatenate([C.T.ravel(), N.T.ravel(), h]), multipliers)
-        return multipliers
+        calls = machine.call("drive_qp", np.concatenate([C.T.ravel(), N.T.ravel(), h]), multipliers)
+        return multipliers, calls
 
     return solve
 
@@ -79,6 +81,11 @@ class CompiledLearner(LearningEngine):
     def reset(self) -> None:
         """Start a new run."""
         self._call("reset")
+
+    def acknowledge(self) -> None:
+        """Let go of the alarms that the latch holds."""
+        if self.program.design.latch:
+            self._call("acknowledge")
 
     def step(self, inputs: Raw, background: bool = True) -> Outputs:
         """Take the run's next (samples, signals) encoded inputs; perhaps with no time to learn."""
@@ -102,9 +109,12 @@ class CompiledLearner(LearningEngine):
 
     def report(self) -> Report:
         """Return the learner's figures."""
-        report = np.zeros(_REPORT.size // 4, np.uint32)
-        self._call("report", report)
-        return Report(*_REPORT.unpack(report.tobytes()))
+        residuals = len(make_plan(self.program.design).goals)
+        words = np.zeros(_REPORT.size // 4 + 2 * residuals, Single)
+        self._call("report", words)
+        thresholds, warnings = map(tuple, words[_REPORT.size // 4 :].reshape(2, -1).tolist())
+        head = Report(*_REPORT.unpack_from(words.tobytes()))
+        return replace(head, thresholds=thresholds, warnings=warnings)
 
     def revert(self) -> None:
         """Return to the commissioned filter, and forget what was learnt."""

@@ -13,11 +13,10 @@ from codegen.exact.raw_engine import Difference, compare
 from codegen.exact.stimuli import invalid_readings, worst_case
 from codegen.learner.exact_learner import ExactLearner
 from codegen.learner.learner_files import own_files
-from codegen.learner.lessons import lesson
+from codegen.learner.lessons import all_retrained, lesson
 from codegen.learner.plan import Plan, make_plan
-from codegen.learner.reduction import Solve
+from codegen.learner.reduction import Solve, finish
 from codegen.learner.saving import SavedState
-from codegen.learner.single import Single
 from codegen.program import Program
 from firmware_sim.learner.compiled_learner import (
     CompiledLearner,
@@ -33,7 +32,6 @@ from firmware_sim.toolchain.targets import machine_for
 from firmware_sim.verification.detector_check import FormatCheck
 from firmware_sim.verification.edited_constants import edited_constant
 from synth.arrays import Floats
-from synth.detector.design import Design
 
 _FEW = 8
 
@@ -73,13 +71,13 @@ def verify_learner(
             edit = edited_constant(Path(folder), own_files(programs))
             for program in programs:
                 # The formats share the code that learns, and without an FPU it is slow to emulate.
-                whole = target != "cortex-m0" or program is programs[-1]
-                check, taught = _check(program, machine, whole)
+                whole = not target.startswith("cortex-m0") or program is programs[-1]
+                check = _check(program, machine, whole)
                 check = replace(check, problem=edit or check.problem)
                 if check.passed and whole and target != "host":
-                    check = replace(
-                        check, footprint=learner_footprint(folder, taught, target, flags)
-                    )
+                    engine = CompiledLearner(program, machine)
+                    measured = learner_footprint(folder, engine, target, flags)
+                    check = replace(check, footprint=measured)
                 checks.append(check)
     except CodeError as error:
         return tuple(LearnerCheck(_label(program), problem=str(error)) for program in programs)
@@ -90,19 +88,18 @@ def _label(program: Program) -> str:
     return f"{program.format.name} learner"
 
 
-def _check(program: Program, machine: Machine, whole: bool) -> tuple[LearnerCheck, CompiledLearner]:
-    """Return the verdict, and the learner as it was after the whole lesson or its start."""
+def _check(program: Program, machine: Machine, whole: bool) -> LearnerCheck:
+    """Return the verdict, from the whole lesson or from its start."""
     solver, plan = compiled_solver(machine), make_plan(program.design)
     model, engine = ExactLearner(program, solver), CompiledLearner(program, machine)
     readings = lesson(program.design)
     start = readings[: plan.schedule.settle + plan.schedule.guard + _FEW]
     differences = list(_run(model, engine, "learning", readings if whole else start))
-    taught = CompiledLearner(program, machine)
-    taught.state[:] = engine.state
+    taught = engine.save()
     differences += _after_learning(model, engine, start)
     first = next((d.first for d in differences if d.bits), "") or _other_event(model, engine)
-    error = None if first else _solver_error(plan, taught.save(), solver)
-    check = LearnerCheck(
+    error = None if first else _solver_error(plan, taught, solver)
+    return LearnerCheck(
         format=_label(program),
         samples=engine.samples,
         differing_bits=sum(difference.bits for difference in differences),
@@ -112,14 +109,13 @@ def _check(program: Program, machine: Machine, whole: bool) -> tuple[LearnerChec
         events=tuple(entry.event.name for entry in engine.log),
         cost_error=error,
     )
-    return check, taught
 
 
 def _run(
     model: ExactLearner, engine: CompiledLearner, name: str, readings: Floats
 ) -> Iterator[Difference]:
     inputs = model.encode(readings)
-    yield compare(model.step(inputs).arrays(), engine.step(inputs).arrays(), name)
+    yield compare(model.exercise(inputs).arrays(), engine.exercise(inputs).arrays(), name)
     saved = [{"saved word": np.frombuffer(one.save(), "<u4")[None]} for one in (model, engine)]
     yield compare(saved[0], saved[1], f"after {name}")
 
@@ -131,7 +127,7 @@ def _after_learning(
     attack = quiet[-1] + design.attack_signals
     extremes = np.vstack([attack, worst_case(design, design.residuals[0])])
     yield from _run(model, engine, "an attack after learning", extremes)
-    whole = _with_retrained_filter(model.save(), design)
+    whole = all_retrained(model.save(), make_plan(design), 1.5)
     for name, block in (("a torn state", whole[:-4] + bytes(4)), ("a saved state", whole)):
         results = [{"result": np.array([one.restore(block)])} for one in (model, engine)]
         yield compare(results[0], results[1], name)
@@ -146,11 +142,15 @@ def _after_learning(
 
 
 def _solver_error(plan: Plan, block: bytes, solver: Solve) -> float | None:
-    """Solve the program of a saved state, and compare an accepted answer with cvxpy's."""
-    triangle = SavedState.unpack(block, plan).triangle
-    with np.errstate(all="ignore"):
-        z = plan.program.solve(triangle, solver)
-    return None if z is None else cost_error(plan.program, triangle, z)
+    """Solve the programs of a saved state, and return the worst error against cvxpy's answers."""
+    triangle, errors = SavedState.unpack(block, plan).triangle, []
+    for goal in plan.goals:
+        with np.errstate(all="ignore"):
+            z = finish(goal.program.solve(triangle, solver))
+        if z is None:
+            return None
+        errors.append(cost_error(goal.program, triangle, z))
+    return max(errors, key=abs)
 
 
 def _solver_problem(error: float | None) -> str:
@@ -159,16 +159,6 @@ def _solver_problem(error: float | None) -> str:
     if not abs(error) <= COST_TOLERANCE:
         return f"the solver's answer costs {error:+.1%} against cvxpy's optimum"
     return ""
-
-
-def _with_retrained_filter(block: bytes, design: Design) -> bytes:
-    """Return the block; if the lesson led to no swap, with a filter that a learner accepts."""
-    plan = make_plan(design)
-    state, first = SavedState.unpack(block, plan), plan.commissioned
-    if state.retrained:
-        return block
-    threshold = Single(0.9) * plan.rules.limit(first.weakest)
-    return replace(state, retrained=1, z=Single(1.5) * first.z, threshold=threshold).pack(plan)
 
 
 def _other_event(model: ExactLearner, engine: CompiledLearner) -> str:

@@ -13,6 +13,7 @@ from codegen.learner.learner_events import Event
 from codegen.learner.learning_engine import LearningEngine
 from codegen.learner.plan import learning_problem, make_plan
 from codegen.learner.saving import SavedState
+from codegen.learner.solver import generator
 from codegen.options import first_built
 from firmware_sim.learner.compiled_learner import compiled_learner
 from residgen.actions.building import with_design, write_build
@@ -23,6 +24,7 @@ from residgen.project.build_folder import Build, BuildOrFolder, built_program, l
 from residgen.project.spec import located
 from residgen.traces import Source
 from synth.detector.design import Design
+from synth.evidence.retrained import retrained_residual
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +46,7 @@ def retrain(
     folder : where the new build goes.
     engine : the number format to run; by default "f32", or else the build's first.
     """
+    generator()  # The new build will need it, and a replay can take long.
     build = load_build(build)
     learner, alarms = _learner(build, engine), 0
     for trace in traces if isinstance(traces, list | tuple) else [traces]:
@@ -81,19 +84,15 @@ def _why_unchanged(learner: LearningEngine) -> str:
 
 
 def _learnt_design(design: Design, learner: LearningEngine) -> Design:
-    """Return the design with the learner's active filter, commissioned on what it has learnt."""
-    problem, plan, old = learning_problem(design), make_plan(design), design.residuals[0]
+    """Return the design with the learner's active filters, commissioned on what it has learnt."""
+    problem, plan, report = learning_problem(design), make_plan(design), learner.report()
     state = SavedState.unpack(learner.save(), plan)
-    z, growth = state.z.astype(np.float64) * old.threshold, float(state.threshold)
-    response = problem.step_response @ z
-    residual = replace(
-        old,
-        taps=problem.basis @ z,
-        sections=None,
-        threshold=growth * old.threshold,
-        release=growth * old.release,
-        weakest=float(np.linalg.norm(response @ problem.attack.weakest(response))),
-    )
+    residuals, filters = list(design.residuals), [aim.z for aim in problem.aims]
+    for index, goal in enumerate(plan.goals):
+        if state.retrained >> index & 1:
+            filters[index] = z = state.z[index].astype(np.float64) * float(goal.unit)
+            levels = report.thresholds[index], report.warnings[index] or None
+            residuals[index] = retrained_residual(design, index, z, *levels)
     factor = real_factor(state.triangle) / np.sqrt(plan.weight(state.learnt))
-    learning = problem.recommissioned(factor, z)
-    return replace(design, residuals=(residual, *design.residuals[1:]), learning=learning)
+    learning = problem.recommissioned(factor, filters)
+    return replace(design, residuals=tuple(residuals), learning=learning)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from synth.arrays import Floats
+from synth.detector.filtering import section_rows
 from synth.limits import check_range
 from synth.model.attack import AttackSet
 
@@ -21,6 +23,7 @@ _RANGES = {
     "max_growth": (1, 1000),
     "guard": (1, 10_000),
     "backlog": (1, 10_000),
+    "coordinates": (2, 10_000),
 }
 
 
@@ -38,6 +41,7 @@ class LearningSettings:
     max_growth : the largest threshold, as a multiple of the commissioned one.
     guard : the samples before an alarm that are not learnt.
     backlog : the samples by which the background call may fall behind without loss.
+    coordinates : the most independent filters that the learner combines.
     """
 
     enabled: bool = False
@@ -49,6 +53,7 @@ class LearningSettings:
     max_growth: float = 3.0
     guard: int | Literal["auto"] = "auto"
     backlog: int = 16
+    coordinates: int | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         for key, (least, most) in _RANGES.items():
@@ -57,22 +62,47 @@ class LearningSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class LearningProblem:
+class Aim:
     """``minimise |R z|^2  subject to  G z = A' lambda,  b' lambda >= gamma,  lambda >= 0``.
+
+    Attributes
+    ----------
+    G : (directions, coordinates).
+    attack : what this residual must see. All the aims of a bank have the same basis.
+    step_response : (window, directions, coordinates); the residual after the attack ``alpha``
+        starts is ``step_response @ z @ alpha``.
+    z : (coordinates,) the commissioned filter.
+    """
+
+    G: Floats
+    attack: AttackSet
+    gamma: float
+    step_response: Floats
+    z: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LearningProblem:
+    """The coordinates that the retrained residuals share, and the `Aim` of each.
 
     The coordinates z are whitened by the commissioning data: there, the residual's mean square
     plus the declared noise's variance is ``|z|^2``. Every z keeps ``N H = 0``.
 
     Attributes
     ----------
-    basis : (degree + 1, signals, coordinates); the taps are ``basis @ z``.
+    basis : (degree + 1, columns, coordinates); ``basis @ z`` are the taps, or with ``in_sections``
+        the section rows.
     noise : (coordinates, coordinates) upper triangular; ``|noise @ z|^2`` is the variance that
         the declared sensor noise gives the residual. It is zero when none is declared.
-    G : (directions, coordinates).
-    step_response : (window, directions, coordinates); the residual after the attack ``alpha``
-        starts is ``step_response @ z @ alpha``.
-    z : (coordinates,) the commissioned filter.
+    G, attack, gamma, step_response, z : the first residual's aim.
     false_alarms_per_year : the rate at which the threshold of a retrained filter aims.
+    separately : the attacks come one at a time. A residual must see the directions that have a
+        weight in the first row of its set.
+    others : the aims of the residuals after the first. Those that isolate have none.
+    covered : the set that a bank must see as a whole.
+    backstops : for each residual of such a bank, the multiple of its commissioned threshold above
+        which the commissioned filter raises the alarm, whichever filter is active.
+    conditions : for each condition, a factor for the residual's mean square in it.
     """
 
     settings: LearningSettings
@@ -84,15 +114,48 @@ class LearningProblem:
     step_response: Floats
     z: Floats
     false_alarms_per_year: float = 1.0
+    in_sections: bool = False
+    separately: bool = False
+    others: tuple[Aim, ...] = ()
+    covered: AttackSet | None = None
+    backstops: tuple[float, ...] = ()
+    conditions: tuple[Floats, ...] = ()
 
-    def recommissioned(self, factor: Floats, z: Floats) -> LearningProblem:
-        """Return the problem with the filter ``z``, whitened by data of cost ``|factor z|^2``."""
-        inverse = solve_triangular(factor, np.eye(len(z)))
+    @property
+    def aims(self) -> tuple[Aim, ...]:
+        """The aim of each residual that is retrained; they are the design's first."""
+        return (Aim(self.G, self.attack, self.gamma, self.step_response, self.z), *self.others)
+
+    @property
+    def interval(self) -> int:
+        """The least number of learnt samples between two solves."""
+        chosen = self.settings.interval
+        return max(4 * len(self.z), 200) if isinstance(chosen, str) else chosen
+
+    def rows(self, pole: float) -> Floats:
+        """Return the basis as section rows."""
+        return self.basis if self.in_sections else section_rows(self.basis, pole)
+
+    def restated(self, span: Floats, filters: Sequence[Floats]) -> LearningProblem:
+        """Return the problem in coordinates w with ``z = span @ w``, and these filters in w."""
+
+        def triangular(factor: Floats) -> Floats:
+            return np.asarray(np.linalg.qr(factor @ span, "r"))
+
+        first, *others = (
+            replace(aim, G=aim.G @ span, step_response=aim.step_response @ span, z=w)
+            for aim, w in zip(self.aims, filters, strict=True)
+        )
         return replace(
             self,
-            basis=self.basis @ inverse,
-            noise=self.noise @ inverse,
-            G=self.G @ inverse,
-            step_response=self.step_response @ inverse,
-            z=factor @ z,
+            basis=self.basis @ span,
+            noise=triangular(self.noise),
+            others=tuple(others),
+            conditions=tuple(map(triangular, self.conditions)),
+            **vars(first),
         )
+
+    def recommissioned(self, factor: Floats, filters: Sequence[Floats]) -> LearningProblem:
+        """Return the problem with new filters, whitened by data of cost ``|factor z|^2``."""
+        inverse = solve_triangular(factor, np.eye(len(factor)))
+        return self.restated(inverse, [factor @ z for z in filters])

@@ -4,12 +4,34 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from synth.alarm.guarantee import excursions, guarantee
-from synth.detector.design import Design
+from synth.arrays import Floats
+from synth.detector.design import Design, Residual
+from synth.detector.filtering import direct_taps
 from synth.evidence.findings import Evidence, ResidualEvidence
 from synth.filters.objectives import Target
 from synth.model.plant import Model
 from synth.model.responses import weakest_attack_signals
+
+
+def retrained_residual(
+    design: Design, index: int, z: Floats, threshold: float, warning: float | None
+) -> Residual:
+    """Return a residual with the filter and the levels that a device gave it."""
+    learning, old = design.learning, design.residuals[index]
+    assert learning is not None
+    aim, rows = learning.aims[index], learning.rows(old.pole) @ z
+    response = aim.step_response @ z
+    return replace(
+        old,
+        taps=direct_taps(rows, old.pole),
+        sections=rows,
+        threshold=threshold,
+        release=threshold / old.threshold * old.release,
+        weakest=float(np.linalg.norm(response @ aim.attack.weakest(response))),
+    )
 
 
 def retrained(

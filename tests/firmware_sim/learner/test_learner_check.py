@@ -1,13 +1,17 @@
 """The learner's C against its exact model, and its solver against cvxpy."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import residgen
 from benchmarks import solver_study
+from codegen.learner import solver
 from codegen.program import lower_all
 from firmware_sim.learner.learner_check import verify_learner
-from tests.learners import PLANT, commissioned, learning_design, write_learner
+from tests.learners import PLANT, RETRAIN, commissioned, learning_design, write_learner
 from tests.support import tool
 
 BOX = residgen.AttackSet(np.eye(2), [[1, 0], [0, 1], [-1, 0], [1, 1]], [0.2, -0.5, -3, 0.5])
@@ -27,7 +31,7 @@ def with_operating_points():
 CASES = {
     "coefficient": ({"filter": filter_of("coefficient")}, "f64"),
     "tracking": ({"filter": filter_of("tracking", 1), "attack": ONE_CHANNEL}, "q15"),
-    "several rows": ({"attack": BOX}, "f32"),
+    "several rows": ({"attack": BOX, "retrain": replace(RETRAIN, coordinates=5)}, "f32"),
     "isolation": ({"isolation": residgen.IsolationSettings(size=2.0), "real": PLANT}, "q31"),
     "first reading": (
         {"signals": with_operating_points(), "alarm": residgen.AlarmSettings(persistence=3)},
@@ -63,13 +67,16 @@ def test_the_learner_is_exact_on_a_cortex_m(learner_folder, target, name):
     tool("arm-none-eabi-gcc")
     (check,) = verified(learner_folder, commissioned(), residgen.CodeOptions((name,)), target)
     assert "SWAPPED" in check.events
-    assert 10_000 < check.footprint.flash < 64_000
+    size = check.footprint
+    assert 10_000 < size.flash < 64_000
+    assert size.instructions > size.sampling.instructions + size.learning.instructions / 2 > 0
+    assert size.cycles >= size.sampling.cycles + size.solving.cycles > size.solving.instructions
 
 
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("detector_program.c", "left *= keep;", "left *= keep * keep;"),
+        ("detector_program.c", "*weight *= found.keep;", "*weight *= found.keep * found.keep;"),
         ("detector_qp.c", "cpg_solve();", ""),
     ],
 )
@@ -82,7 +89,22 @@ def test_a_fault_in_the_factor_or_the_solver_fails(tmp_path, file, old, new):
 
 
 def test_accepted_answers_are_optimal_up_to_a_condition_of_1e12():
-    accepted, cost_error, infeasibility = solver_study.summary(solver_study.study((40, 3, 6), 40))
-    assert accepted >= 39
+    accepted, cost_error, infeasibility = solver_study.summary(solver_study.study((40, 3, 6), 20))
+    assert accepted == 20
     assert cost_error < 0.01
     assert infeasibility < 0.005
+
+
+@pytest.mark.parametrize("shape", [(20, 3, 1), (20, 3, 6)])
+def test_the_solver_converges_and_no_stub_can_stand_in_for_it(shape):
+    """The stub says "solved", and gives every row a multiplier for polishing to start from."""
+
+    def stubbed(text):
+        stub = "solver.info->status_val = OSQP_SOLVED; iterate->multipliers[row] = 1.0f;"
+        without = text.replace("    cpg_solve();\n", "")
+        return re.sub(r"iterate->multipliers\[row\] = .*;", stub, without)
+
+    solved, faked = (solver_study.study(shape, 10, edit) for edit in (str, stubbed))
+    assert all(one.cost_error is not None for one in solved)
+    assert np.median([one.steps for one in solved]) < solver.CALLS / 2
+    assert all(one.cost_error is None for one in faked)

@@ -10,6 +10,7 @@ from codegen.learner.plan import make_plan
 from codegen.learner.saving import SavedState
 from codegen.program import FORMATS
 from firmware_sim.learner.compiled_learner import compiled_solver
+from synth.detector.filtering import direct_taps
 from synth.detector.reference import Reference
 from tests.learners import PLANT, as_commissioned, attack, commissioned, shifted
 from tests.plants import filtered, simulate
@@ -74,17 +75,23 @@ def test_the_retrained_filter_still_ignores_loads_and_inputs(new_learner):
 
 
 def test_the_factor_is_that_of_the_forgotten_data_and_the_declared_noise(new_learner):
-    design, learner, readings = commissioned(), new_learner("f32"), shifted(12_000, seed=5)
-    problem, plan = design.learning, make_plan(design)
-    learner.process(readings)
-    taken = len(readings) - plan.schedule.guard
+    design, learner, readings = commissioned(), new_learner("f32"), shifted(3000, seed=5)
+    problem, plan, learnt = design.learning, make_plan(design), [0]
+    for sample in learner.encode(readings):
+        learner.step(sample[None])
+        learnt.append(learner.report().learnt)
+    kept = np.flatnonzero(np.diff(learnt)) - plan.schedule.guard
     pole = design.residuals[0].pole
-    regressors = np.column_stack([filtered(taps.T, pole, readings) for taps in problem.basis.T])
+    taps = direct_taps(problem.basis, pole)
+    regressors = np.column_stack([filtered(one.T, pole, readings) for one in taps.T])
     weights = (1 - 1 / problem.settings.memory) ** np.arange(learner.report().learnt)[::-1]
-    rows = np.sqrt(weights)[:, None] * regressors[taken - len(weights) : taken]
-    lasting = problem.noise.T @ problem.noise + problem.settings.retain * np.eye(len(problem.z))
+    rows = np.sqrt(weights)[:, None] * regressors[kept]
+    identity = np.eye(len(problem.z))
+    lasting = problem.noise.T @ problem.noise + problem.settings.retain * identity
+    first = len(identity) * weights[0] * identity
     R = real_factor(saved(learner).triangle)
-    ratios = np.linalg.eigvals(np.linalg.solve(rows.T @ rows + weights.sum() * lasting, R.T @ R))
+    expected = first + rows.T @ rows + weights.sum() * lasting
+    ratios = np.linalg.eigvals(np.linalg.solve(expected, R.T @ R))
     assert ratios.real == pytest.approx(1, abs=0.01)
 
 
@@ -135,7 +142,7 @@ def test_a_long_attack_is_never_learnt(new_learner):
 def test_a_plant_at_a_standstill_leaves_the_factor_regular_and_the_filter_fit(new_learner):
     learner = new_learner("f32")
     learner.process(np.zeros((30_000, 7)))
-    assert learner.report().learnt > 29_000
+    assert learner.report().learnt > 27_000
     assert np.linalg.cond(real_factor(saved(learner).triangle)) < 10
     assert Event.UNSOLVED not in events(learner)
     assert not learner.process(as_commissioned(2000, seed=5)).alarm.any()

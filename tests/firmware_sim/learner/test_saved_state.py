@@ -67,12 +67,13 @@ def test_a_block_of_another_design_or_version_is_refused(new_learner, taught):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda state: {"threshold": np.float32(3.1)},
-        lambda state: {"threshold": np.float32("nan")},
+        lambda state: {"levels": np.float32([3.1])},
+        lambda state: {"levels": np.float32([np.nan])},
         lambda state: {"z": 0.01 * state.z},
         lambda state: {"z": 1e30 * state.z},
         lambda state: {"triangle": -state.triangle},
         lambda state: {"turn": 1000},
+        lambda state: {"retrained": 3},
     ],
 )
 def test_a_whole_block_that_breaks_a_limit_is_refused(new_learner, taught, change):
