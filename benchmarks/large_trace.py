@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import heading, in_new_process, row
-from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.demonstration import PAPER
 from residgen.actions.designing import design
 from residgen.project.spec import load_spec
 from residgen.traces import read_blocks
@@ -51,15 +51,15 @@ def load_whole(folder):
 
 def main():
     size = 1e9 * float(sys.argv[1] if len(sys.argv) > 1 else 1)
-    spec = load_spec(EXAMPLE / "spec.toml")
+    spec = load_spec(PAPER / "spec.toml")
     lines = noise_lines(spec)
     tenth = int(size / 10 / np.mean([len(line) + 9 for line in lines]))
     trained = []
     heading("Rows", "File", "Job", "CPU time", "Peak memory")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        shutil.copy(EXAMPLE / "calibrate.csv.gz", folder)
-        text = (EXAMPLE / "spec.toml").read_text()
+        shutil.copy(PAPER / "calibrate.csv.gz", folder)
+        text = (PAPER / "spec.toml").read_text()
         (folder / "spec.toml").write_text(text.replace("train.csv.gz", "train.csv"))
         for rows in (tenth, 10 * tenth):
             write_trace(folder / "train.csv", spec.model, lines, rows)

@@ -9,11 +9,11 @@ import residgen
 from benchmarks.large_trace import load_whole, noise_lines, write_trace
 from benchmarks.measuring import heading, row, timed
 from firmware_sim.toolchain.host import scratch_folder
-from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.demonstration import PAPER
 
 
 def main():
-    spec = residgen.load_spec(EXAMPLE / "spec.toml")
+    spec = residgen.load_spec(PAPER / "spec.toml")
     with scratch_folder() as folder:
         build = residgen.build(spec, folder)
         write_trace(folder / "train.csv", spec.model, noise_lines(spec), 1_000_000)

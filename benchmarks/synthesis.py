@@ -15,7 +15,7 @@ from scipy.signal import dlsim
 import residgen
 from benchmarks.measuring import heading, in_new_process, row, timed
 from benchmarks.paper_programs import PaperPrograms, training_matrix
-from residgen.actions.demonstration import EXAMPLE, as_in_the_paper
+from residgen.actions.demonstration import PAPER, as_in_the_paper
 from residgen.traces import read_blocks
 from synth.filters.decoupling import decoupling_basis
 from synth.filters.objectives import Space, Target, best_filter, best_model_only
@@ -28,7 +28,7 @@ SPEC = as_in_the_paper("coefficient")
 
 
 def demo_case(copies=1):
-    blocks = read_blocks(EXAMPLE / "train.csv.gz", SPEC.model.signals, SPEC.model.sample_time)
+    blocks = read_blocks(PAPER / "train.csv.gz", SPEC.model.signals, SPEC.model.sample_time)
     return SPEC.model, [joined(run).values for run in by_run(blocks)] * copies
 
 

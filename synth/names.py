@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
+import numpy as np
+
+from synth.arrays import Floats
 from synth.errors import InputError, closest, quoted
 
 T = TypeVar("T")
@@ -36,3 +39,15 @@ def by_name(table: Mapping[str, T], names: Sequence[str]) -> dict[str, T]:
 
 def _specificity(glob: str) -> tuple[int, int]:
     return sum(character not in "*?[]" for character in glob), -glob.count("*")
+
+
+def largest_terms(values: Floats, names: Sequence[str], most: int = 4) -> str:
+    """Return an attack in a few words.
+
+    >>> largest_terms(np.array([0.1, 0.0, -0.25]), ["a", "b", "c"])
+    'a = 0.1, c = -0.25'
+    """
+    count = int(np.count_nonzero(values))
+    shown = sorted(np.argsort(-np.abs(values), kind="stable")[: min(most, count)])
+    text = ", ".join(f"{names[index]} = {values[index]:.3g}" for index in shown)
+    return f"{text} and {count - most} smaller" if count > most else text

@@ -2,15 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from synth.arrays import Floats
 
-WIDTH, HEIGHT = 400, 170
-_MOST_POINTS = 800
+WIDTH, HEIGHT = 820, 240
+_MOST_POINTS = 1000
+Line = tuple[ArrayLike, ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """An axis from its first tick to its last, or to ``end``."""
+
+    title: str
+    ticks: Floats
+    labels: Sequence[str]
+    logarithmic: bool = False
+    end: float | None = None
+
+    @classmethod
+    def linear(cls, title: str, values: ArrayLike, *, tight: bool = False) -> Axis:
+        """Return about five round numbers that enclose zero and the values."""
+        low, high = min(np.min(values), 0), max(np.max(values), 0)
+        rough = (high - low or 1.0) / 5
+        power = 10 ** np.floor(np.log10(rough))
+        step = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough)
+        first = np.floor(low / step)
+        ticks = step * np.arange(first, max(np.ceil(high / step), first + 1) + 1) + 0.0
+        ticks = ticks[ticks <= high * 1.0001] if tight and high else ticks
+        return cls(title, ticks, [f"{tick:.4g}" for tick in ticks], end=high if tight else None)
+
+    @classmethod
+    def decades(cls, title: str, low: float, high: float) -> Axis:
+        """Return powers of ten that enclose a range."""
+        first, last = int(np.floor(np.log10(low))), int(np.ceil(np.log10(high)))
+        step = (last - first) // 8 + 1
+        ticks = 10.0 ** np.arange(first, max(last, first + 1) + step, step)
+        return cls(title, ticks, [f"{tick:g}" for tick in ticks], logarithmic=True)
+
+    def shares(self, values: ArrayLike) -> Floats:
+        """Return where values lie, from 0 to 1. Those beyond an end lie at it."""
+        scale: Callable[[ArrayLike], Floats] = np.log if self.logarithmic else np.asarray
+        ends = [self.ticks[0], self.end or self.ticks[-1]]
+        low, high = scale(ends)
+        return np.asarray((scale(np.clip(values, *ends)) - low) / (high - low))
 
 
 @dataclass(frozen=True)
@@ -21,61 +61,40 @@ class Chart:
     ----------
     lines : the points of each line, by its style.
     x_ticks, y_ticks : positions with their labels.
-    level : where the threshold is, if it is drawn.
+    marks : places to point out, with their labels.
     """
 
+    title: str
+    x_title: str
     lines: dict[str, list[tuple[float, float]]]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
-    level: float | None
+    marks: list[tuple[float, float, str]]
     width: int = WIDTH
     height: int = HEIGHT
 
 
-def linear_chart(time: Floats, lines: Mapping[str, Floats]) -> Chart:
-    """Lay out lines on a linear scale that includes zero."""
-    values = np.concatenate([[0.0], *lines.values()])
-    ticks = _round_ticks(values.min(), values.max())
-    return _chart(time, lines, ticks, [f"{tick:.3g}" for tick in ticks], None)
-
-
-def threshold_chart(time: Floats, lines: Mapping[str, Floats]) -> Chart:
-    """Lay out multiples of a threshold on a logarithmic scale, from a hundredth up."""
-    logarithms = {name: np.log10(np.maximum(line, 0.01)) for name, line in lines.items()}
-    top = max(2, int(np.ceil(max(line.max() for line in logarithms.values()))))
-    step = top // 6 + 1
-    ticks = np.arange(-2, top + step, step, dtype=float)
-    return _chart(time, logarithms, ticks, [f"{10**tick:g}" for tick in ticks], 0.0)
-
-
-def _chart(
-    time: Floats, lines: Mapping[str, Floats], ticks: Floats, labels: list[str], level: float | None
+def chart(
+    x: Axis, y: Axis, lines: Mapping[str, Line], marks: Sequence[tuple[float, float, str]] = ()
 ) -> Chart:
-    end = time[-1] or 1.0
-    every = -(-len(time) // _MOST_POINTS)
+    """Lay out lines. Of a long one, the highest point of each short stretch is kept."""
 
-    def x(values: Floats) -> list[float]:
-        return list((WIDTH * values / end).round(1).tolist())
+    def across(values: ArrayLike) -> list[float]:
+        return list((WIDTH * x.shares(values)).round(1).tolist())
 
-    def y(values: Floats) -> list[float]:
-        return list((HEIGHT * (ticks[-1] - values) / (ticks[-1] - ticks[0])).round(1).tolist())
+    def down(values: ArrayLike) -> list[float]:
+        return list((HEIGHT * (1 - y.shares(values))).round(1).tolist())
 
-    moments = np.array([tick for tick in _round_ticks(0, end) if tick <= end * 1.0001])
+    def points(line: Line) -> list[tuple[float, float]]:
+        xs, ys = np.asarray(line[0], float), np.asarray(line[1], float)
+        starts = np.arange(0, len(xs), -(-len(xs) // _MOST_POINTS))
+        return list(zip(across(xs[starts]), down(np.maximum.reduceat(ys, starts)), strict=True))
+
     return Chart(
-        lines={
-            name: list(zip(x(time[::every]), y(line[::every]), strict=True))
-            for name, line in lines.items()
-        },
-        x_ticks=list(zip(x(moments), (f"{moment:g}" for moment in moments), strict=True)),
-        y_ticks=list(zip(y(ticks), labels, strict=True)),
-        level=None if level is None else y(np.array([level]))[0],
+        title=y.title,
+        x_title=x.title,
+        lines={style: points(line) for style, line in lines.items() if np.size(line[0])},
+        x_ticks=list(zip(across(x.ticks), x.labels, strict=True)),
+        y_ticks=list(zip(down(y.ticks), y.labels, strict=True)),
+        marks=[(across([at])[0], down([value])[0], label) for at, value, label in marks],
     )
-
-
-def _round_ticks(low: float, high: float) -> Floats:
-    """Return about five round numbers that enclose a range."""
-    rough = (high - low or 1.0) / 5
-    power = 10 ** np.floor(np.log10(rough))
-    step = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough)
-    first = np.floor(low / step)
-    return np.asarray(step * np.arange(first, max(np.ceil(high / step), first + 1) + 1) + 0.0)

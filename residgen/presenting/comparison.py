@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from residgen.presenting.wording import counted, figure, table
+from residgen.presenting.wording import counted, duration, figure, table
 from synth.evidence.scorer import Score
 
 
@@ -33,6 +33,18 @@ def comparison_table(comparisons: Sequence[Comparison]) -> str:
         clean = figure(one.clean.margin), one.clean.false_alarms
         rows.append((one.name, *clean, caught(one.weakest), caught(one.attacked), delay))
     return (
-        f"{table(rows)}\nThe margin is the weakest attack's response over the largest on clean "
+        f"In the paper's setting, where one load moves:\n{table(rows)}\n"
+        "The margin is the weakest attack's response over the largest on clean "
         "traces that no design saw.\nThe first two designs use the paper's threshold rule."
+    )
+
+
+def day_summary(clean: Score, attacked: Score, sample_time: float) -> str:
+    """Return how the demo's detector did on traces that it never saw."""
+    longest = f", the slowest after {duration(max(attacked.delays, default=0) * sample_time)}"
+    return (
+        f"On new traces of the day: {counted(clean.false_alarms, 'false alarm')} in "
+        f"{duration(clean.clean_seconds)}. With +15 MW on one tie and -15 MW on another,\n"
+        f"{len(attacked.delays)} of {len(attacked.attacks)} runs alarm"
+        f"{longest * bool(attacked.delays)}."
     )

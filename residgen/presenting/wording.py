@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 
@@ -23,3 +24,30 @@ def counted(number: float, noun: str) -> str:
 def figure(value: float | None) -> str:
     """Return three significant digits, without an exponent for ordinary sizes."""
     return "-" if value is None else f"{float(f'{value:.3g}'):g}"
+
+
+def duration(seconds: float) -> str:
+    """Return a time in the unit that suits it, such as ``0.5 s`` or ``20 min``."""
+    units = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1.0))
+    unit: float
+    name, unit = next((one for one in units if seconds >= 2 * one[1]), units[-1])
+    if 0 < seconds < 0.01:
+        name, unit = "ms", 0.001
+    value = seconds / unit
+    return f"{figure(value) if unit <= 1 or value >= 100 else f'{value:.2g}'} {name}"
+
+
+def labelled(rows: Sequence[tuple[str, str]], width: int = 100) -> str:
+    """Return paragraphs, each behind its label."""
+    margin = max(len(label) for label, _ in rows) + 4
+    return "\n".join(
+        textwrap.fill(
+            text,
+            width,
+            initial_indent=f"  {label}".ljust(margin),
+            subsequent_indent=" " * margin,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for label, text in rows
+    )

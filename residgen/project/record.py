@@ -6,6 +6,7 @@ import json
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from codegen.options import CodeOptions
@@ -15,6 +16,7 @@ from residgen.project.spec import check_name, located
 from residgen.traces import TraceOptions
 from synth.detector.design import Design
 from synth.errors import InputError
+from synth.evidence.exposure import Exposure
 from synth.evidence.file_integrity import check_consistency
 from synth.evidence.findings import Evidence
 from synth.model.plant import Model
@@ -69,6 +71,11 @@ class Record:
     def margin(self) -> float | None:
         """The margin on the attack-free data held out of training; None without any."""
         return self.evidence.margin(self.design)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """What gets through, in the model: ``steps``, ``ramps`` and ``fading``."""
+        return Exposure(self.design, self.evidence, self.model)
 
     def to_json(self) -> str:
         """Return the text of ``design.json``. Numbers keep every bit."""

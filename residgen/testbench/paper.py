@@ -66,7 +66,7 @@ def repeat_paper(
         For each experiment, its ``name``, its ``figure`` and its ``trials``.
     """
     require("matplotlib", "hil", "Drawing the paper's figures")
-    suite = load_suite("ieee39/campaign")
+    suite = load_suite("paper/campaign")
     training, tests = suite.runs_of("train"), suite.runs_of("clean")
     check_range("training_runs", training_runs, 1, len(training))
     check_range("test_runs", test_runs, 1, len(tests))

@@ -14,6 +14,8 @@ from synth.filters.objectives import Target
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
 
+_EARLY = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Fading:
@@ -47,14 +49,17 @@ class Coverage:
         persistence = self._design.persistence
         return guarantee(self._first(thresholds), self._target, persistence, self._excursions)
 
-    def fading(self) -> Fading | None:
-        """Return an attack of the set whose alarm does not last, if there is one."""
+    def fading(self, size: float = 1.0) -> Fading | None:
+        """Return an attack of the set, times ``size``, whose alarm does not last, if any."""
         design = self._design
         releases = np.array([one.release for one in design.residuals])
-        last = list(self._rows[:, -design.window :] / releases[:, None, None])
+        last = list(size * self._rows[:, -design.window :] / releases[:, None, None])
         if least_reach(last, self._target) > 1:
             return None
-        alpha = weakest_mix(last, self._target, self._excursions)
+        # Of the many that fade, take one that is weak at first too.
+        first = self._first(_EARLY * releases / size)
+        both = [np.vstack(pair) for pair in zip(last, first, strict=True)]
+        alpha = size * weakest_mix(both, self._target, self._excursions)
         raised = np.zeros(self._rows.shape[1], bool)
         for one, rows in zip(design.residuals, self._rows @ alpha, strict=True):
             norms = window_norms(rows[:, None], None, design.window)

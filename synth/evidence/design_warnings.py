@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ def cautions(problem: Problem, candidate: Candidate, design: Design) -> tuple[st
     """Return each warning once."""
     found = [
         *_coverage(problem, candidate, design),
+        *_doubts(candidate, design),
         *_levels(candidate, design),
         *_isolation(problem, design),
     ]
@@ -51,6 +53,17 @@ def _coverage(problem: Problem, candidate: Candidate, design: Design) -> Iterato
             )
 
 
+def _doubts(candidate: Candidate, design: Design) -> Iterator[str]:
+    """Give each kind of doubt once, with the figures of the first residual that raises it."""
+    kinds: dict[str, tuple[str, list[str]]] = {}
+    for residual, levels in zip(design.residuals, candidate.levels, strict=True):
+        for doubt in levels.calibration.doubts if levels.calibration else ():
+            kinds.setdefault(re.sub(r"[\d.]+", "", doubt), (doubt, []))[1].append(residual.name)
+    for doubt, (first, *others) in kinds.values():
+        also = f" (and {quoted(others)})" if others else ""
+        yield f'residual "{first}"{also}: {doubt}' if len(design.residuals) > 1 else doubt
+
+
 def _levels(candidate: Candidate, design: Design) -> Iterator[str]:
     for residual, levels in zip(design.residuals, candidate.levels, strict=True):
         label = f'residual "{residual.name}": ' if len(design.residuals) > 1 else ""
@@ -62,7 +75,6 @@ def _levels(candidate: Candidate, design: Design) -> Iterator[str]:
                     "alarms."
                 )
             continue
-        yield from (label + doubt for doubt in levels.calibration.doubts)
         if levels.release < levels.calibration.typical:
             yield (
                 f"{label}an alarm may never end, as clean data stay above the release level. "

@@ -10,10 +10,10 @@ from synth.alarm.threshold import Calibration
 from synth.arrays import Floats
 from synth.detector.design import Design
 from synth.evidence.learned import Learned
-from synth.filters.detectability import describe
 from synth.filters.pruning import Pruned
 from synth.filters.recheck import Checks
 from synth.model.attack import AttackSet
+from synth.names import largest_terms
 from synth.search.candidates import Trial
 from synth.settings import AlarmSettings, FilterSettings
 
@@ -91,7 +91,7 @@ class Evidence:
         promise = self.guarantee
         if promise.scale < 1 or not promise.weakest_attack.any():
             return ""
-        weakest = describe(promise.weakest_attack, self.faults)
+        weakest = largest_terms(promise.weakest_attack, self.faults)
         reach = f"reaches only {1 / promise.scale:.2g} of the threshold"
         fate = reach if promise.scale < 1e9 else "does not show at all"
         return f"the detector does not cover the attack set: the attack {weakest} {fate}."

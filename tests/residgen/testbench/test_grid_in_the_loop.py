@@ -3,13 +3,13 @@
 import pytest
 
 import residgen
-from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.demonstration import PAPER
 
 
 @pytest.fixture(scope="module")
 def grid(tmp_path_factory):
     changes = {"retrain": {"enabled": True}, "codegen": {"formats": ["q31"]}}
-    spec = residgen.load_spec(EXAMPLE / "spec.toml", changes)
+    spec = residgen.load_spec(PAPER / "spec.toml", changes)
     return residgen.build(spec, tmp_path_factory.mktemp("grid"))
 
 

@@ -5,7 +5,7 @@ from scipy import signal
 
 import residgen
 from residgen import InputError, Model
-from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.demonstration import PAPER
 from synth.filters.decoupling import decoupling_basis
 from synth.model.responses import attack_signals
 from tests.plants import (
@@ -141,7 +141,7 @@ def test_starting_at_rest_removes_only_modes_that_no_input_moves(seed):
 
 def test_the_agc_builder_reproduces_the_39_bus_model():
     expected = residgen.load_spec(shared("cases/ieee39/multivariate.toml")).model
-    built = residgen.load_spec(EXAMPLE / "spec.toml", {"model": {"starts_at_rest": False}}).model
+    built = residgen.load_spec(PAPER / "spec.toml", {"model": {"starts_at_rest": False}}).model
     assert built.outputs == expected.outputs
     np.testing.assert_allclose(markov(built.state_space), markov(expected.state_space), atol=2e-5)
     assert decoupling_basis(expected, 3).dimension == 72
