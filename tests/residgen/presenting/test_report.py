@@ -47,11 +47,13 @@ def test_the_verdict_comes_first_and_the_page_needs_nothing_else(browser, starte
 def test_the_chart_shows_the_attack_above_the_threshold_and_clean_data_below(browser, starter):
     browser.get((starter / "out/report.html").as_uri())
     charts = browser.find_elements(By.TAG_NAME, "svg")
+    titles = [chart.get_attribute("aria-label") for chart in charts]
+    assert "Size of the largest silent attack" in titles
     attacked, level, clean = (
         charts[0].find_element(By.CLASS_NAME, name).rect["y"]
         for name in ("attacked", "threshold", "clean")
     )
-    assert len(charts) == 4
+    assert charts[0].rect["width"] > 600
     assert attacked < level < clean
 
 

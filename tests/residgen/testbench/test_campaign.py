@@ -55,7 +55,7 @@ def test_the_demos_traces_come_from_the_bundled_campaign(cli, tmp_path):
         for path in (tmp_path / "attack.csv", EXAMPLE / "attack.csv.gz")
     )
     assert (np.abs(found - shipped).max(axis=0) <= 2e-3 * np.abs(shipped).max(axis=0)).all()
-    assert sum(path.stat().st_size for path in EXAMPLE.glob("*.gz")) < 1e6
+    assert sum(path.stat().st_size for path in EXAMPLE.parent.rglob("*.gz")) < 2e6
 
 
 def test_a_trace_leaves_out_the_omitted_columns(bench):

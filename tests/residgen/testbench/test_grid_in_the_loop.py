@@ -3,7 +3,7 @@
 import pytest
 
 import residgen
-from residgen.actions.demonstration import PAPER
+from residgen.actions.demonstration import EXAMPLE, PAPER
 
 
 @pytest.fixture(scope="module")
@@ -13,10 +13,11 @@ def grid(tmp_path_factory):
     return residgen.build(spec, tmp_path_factory.mktemp("grid"))
 
 
-def test_the_default_design_passes_the_bundled_suite(grid):
-    report = residgen.hil(grid, "ieee39/suite")
+def test_the_demos_design_passes_the_bundled_suite(tmp_path):
+    spec = residgen.load_spec(EXAMPLE / "spec.toml", {"codegen": {"formats": ["q31"]}})
+    report = residgen.hil(residgen.build(spec, tmp_path), "ieee39/suite")
     assert report.passed, report.to_text()
-    assert {run.expected for run in report.runs} == {"quiet", "alarm", "invalid", "any"}
+    assert {run.expected for run in report.runs} == {"quiet", "alarm", "invalid", "warning"}
 
 
 def test_the_filter_is_swapped_after_the_loads_move_and_then_catches_an_attack(grid):

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import residgen
+from synth.detector.reference import Reference
+from tests.plants import random_matrices, simulate, spec_of
+
+PLANT = random_matrices(1, outputs=5, faults=3)
+KINDS = {
+    "polytope": {},
+    "mixes": {"attack": residgen.AttackSet(np.eye(3), norm=1.0)},
+    "persistent": {"alarm": residgen.AlarmSettings("balanced", persistence=6)},
+}
+
+
+def outcome(record, f, rise=0, plant=PLANT, samples=500):
+    share = np.clip((np.arange(samples) - 99) / max(rise, 1), 0, 1)[:, None]
+    return Reference(record.design).process(simulate(plant, samples, f=share * f))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_largest_attack_is_silent_at_nine_tenths_and_noticed_at_eleven(kind):
+    record = residgen.design(spec_of(PLANT, **KINDS[kind]))
+    for unseen in (*record.exposure.steps, *record.exposure.ramps):
+        below, above = (outcome(record, share * unseen.attack, unseen.rise) for share in (0.9, 1.1))
+        assert not (below.alarm | below.invalid).any()
+        assert (above.alarm if unseen.limit == "alarm" else above.invalid).any()
+    step = record.exposure.steps[0]
+    for f in np.random.default_rng(0).normal(size=(30, 3)):
+        found = outcome(record, 1.05 * step.size * f / np.linalg.norm(f), samples=200)
+        assert (found.alarm | found.invalid).any()
+    true = simulate(PLANT | {"Df": 0 * PLANT["Df"]}, 200, f=step.attack)
+    assert np.abs(step.effects) == pytest.approx(np.abs(true).max(axis=0), 0.01)
+
+
+def test_higher_levels_let_more_through_and_alarm_less():
+    curve = residgen.design(spec_of(PLANT, **KINDS["mixes"])).exposure.curve
+    assert (np.diff([step.size for _, step, _ in curve]) > 0).all()
+    assert (np.diff([rate.modelled for rate, _, _ in curve]) <= 0).all()
+    (own,) = (rate for rate, _, _ in curve if rate.scale == 1)
+    assert own.modelled * 365.25 * 86400 == pytest.approx(1, 0.05) and own.counted == 0
+    frequent = [rate for rate, _, _ in curve if 0.005 < rate.counted < 0.05]
+    assert frequent and all(0.3 < rate.modelled / rate.counted < 5 for rate in frequent)
+
+
+@pytest.mark.parametrize("pole", [0.5, 1.0, 1.5])
+def test_a_bias_on_an_integrator_fades_and_on_any_other_plant_lasts(pole):
+    plant = {"A": [[pole]], "Bu": [[1.0]], "C": [[1.0]], "Df": [[1.0]]}
+    model = residgen.Model.from_matrices(
+        plant, time="discrete", sample_time=1.0, outputs=["y"], inputs=["u"], faults=["f"]
+    )
+    draw = np.random.default_rng(0).normal
+    y = draw(size=2001)
+    readings = np.column_stack([y[:-1] + draw(0, 0.01, 2000), y[1:] - pole * y[:-1]])
+    spec = residgen.Spec(
+        model,
+        residgen.AttackSet(each={"f": 1.0}),
+        residgen.Traces([readings]),
+        signals=(residgen.Signal("y", 20.0, 0.01), residgen.Signal("u", 20.0)),
+        filter=residgen.FilterSettings(degree=1, pole=0.3, window=5),
+    )
+    record = residgen.design(spec)
+    alarm = Reference(record.design).process((np.arange(300) >= 100)[:, None] * [1.0, 0]).alarm
+    fading = record.exposure.fading
+    assert (fading is None) == alarm[-1] == (pole != 1)
+    assert fading is None or fading.samples == alarm.sum()
