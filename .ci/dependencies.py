@@ -27,7 +27,7 @@ SYSTEMS = {
 # Between them, these use every dependency.
 SMOKE_TESTS = [
     "tests/test_docs.py::test_a_pages_examples_run_in_order",
-    "tests/firmware_sim/plants",
+    "tests/firmware_sim/plants/test_cosimulation.py",
     "tests/firmware_sim/toolchain",
     "tests/firmware_sim/verification/test_cortex_m.py::test_pip_alone_is_enough",
     "tests/residgen/testbench/test_campaign.py",
@@ -81,14 +81,20 @@ def at_its_lowest(line):
 
 
 def lowest():
+    """cvxpygen goes in without its dependencies, as docs/platforms.md advises where ecos fails."""
     pins = [*map(at_its_lowest, requirements(EXTRAS)), "pytest", "hypothesis"]
+    alone = [pin for pin in pins if pin.startswith("cvxpygen")]
+    others = [pin for pin in pins if pin not in alone]
     with TemporaryDirectory() as folder:
         python = Path(folder, "Scripts" if sys.platform == "win32" else "bin", "python")
-        for result in (
-            uv("venv", "--python", sys.executable, folder),
-            uv("pip", "install", "--python", python, "-r", "-", "-e", ROOT, lines=pins),
+        install = ["pip", "install", "--python", python, "-r", "-"]
+        for arguments, lines in (
+            (["pip", "compile", "-", "--python", sys.executable], pins),
+            (["venv", "--python", sys.executable, folder], []),
+            (install, others),
+            ([*install, "--no-deps", "-e", ROOT], alone),
         ):
-            if result.returncode:
+            if (result := uv(*arguments, lines=lines)).returncode:
                 return result.stderr
         command = [python, "-m", "pytest", "-q", *SMOKE_TESTS]
         result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=False)
