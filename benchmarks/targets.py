@@ -1,7 +1,9 @@
-"""Every reference case on each emulated Cortex-M: exactness, estimated cycles, flash and RAM.
+"""The reference cases on each emulated Cortex-M: exactness, estimated cycles, flash and RAM.
 
-python -m benchmarks.targets
+python -m benchmarks.targets [ieee39/margin ...]
 """
+
+import sys
 
 import residgen
 from benchmarks.measuring import case, heading, row
@@ -9,7 +11,8 @@ from firmware_sim.toolchain.compilers import CORES
 from firmware_sim.toolchain.host import scratch_folder
 from firmware_sim.toolchain.timing import ASSUMPTIONS
 
-SPECS = ("model_only", "multivariate", "univariate", "margin", "six_sensors", "retrain")
+GRID = ("model_only", "multivariate", "univariate", "margin", "six_sensors", "retrain")
+SPECS = [*(f"ieee39/{name}" for name in GRID), "field/field", "tclab/heater", "tennessee/tennessee"]
 
 
 def describe(cost):
@@ -23,7 +26,7 @@ def main():
     print("Each cell: the most cycles for a sample (with invalid readings) / flash / RAM.")
     print(ASSUMPTIONS)
     heading("Spec", "Code", *CORES, "Differing bits")
-    for path in [*(case(f"ieee39/{name}.toml") for name in SPECS), case("tclab/heater.toml")]:
+    for path in [case(f"{name}.toml") for name in sys.argv[1:] or SPECS]:
         with scratch_folder() as folder:
             on_cores = residgen.build(path, folder, targets=CORES).verifications[1:]
         for checks in zip(*(one.checks for one in on_cores), strict=True):
