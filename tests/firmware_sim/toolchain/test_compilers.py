@@ -1,5 +1,4 @@
 import re
-import subprocess
 import sys
 
 import pytest
@@ -67,8 +66,8 @@ def test_a_dll_for_microsofts_linker_exports_its_functions(
     (tmp_path / "current").mkdir()
     monkeypatch.chdir(tmp_path / "current")
     dll = host_compiler().library([source], tmp_path, ["-O0", "-DANSWER=1", "-fno-math-errno"])
-    headers = subprocess.check_output([tool("objdump"), "-p", dll], text=True)
-    assert re.findall(r"^\t\[ *\d+\] (\w+)$", headers, re.MULTILINE) == ["answer"]
+    # Its table of exports is the only place where a DLL has names.
+    assert re.findall(rb"answer|hidden|left_out", dll.read_bytes()) == [b"answer"]
     assert list((tmp_path / "current").iterdir()) == []
 
 
