@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from codegen.exact.stimuli import scattered, within_range
+from codegen.exact.stimuli import at_rest, scattered, starters, within_range
 from codegen.learner.plan import Plan, make_plan
 from codegen.learner.saving import SavedState
 from codegen.learner.single import Single
@@ -15,7 +15,9 @@ from synth.detector.design import Design
 from synth.detector.reference import Reference
 
 _LONGEST = 4000
+_LONGEST_WAIT = 500
 _SOLVE = 80
+_SWELL = 60
 _SHARE_OF_THRESHOLD = 0.8
 
 
@@ -30,11 +32,39 @@ def lesson(design: Design) -> Floats:
     triangle_wave = np.abs((np.arange(samples) + 10) % 40 - 20) / 10 - 1
     fractions = 1e-2 * (triangle_wave[:, None] * scattered(design, 1))
     fractions += 1e-6 * scattered(design, samples)
+    fractions = _in_no_condition(design, fractions)
     norms = Reference(design).process(within_range(design, fractions)).energy.max(axis=0)
     loudest = (
         norms / [residual.warning or residual.threshold for residual in design.residuals]
     ).max()
-    return within_range(design, fractions * _SHARE_OF_THRESHOLD / max(loudest, 0.02))
+    fractions *= _SHARE_OF_THRESHOLD / max(loudest, 0.02)
+    return within_range(design, _in_no_condition(design, fractions))
+
+
+def crossings(design: Design) -> Floats:
+    """Return a run that crosses every level: in normal operation, in each condition, and after."""
+    rest, settle = at_rest(design), make_plan(design).schedule.settle
+    swell = np.geomspace(1e-6, 1, _SWELL)[:, None] * scattered(design, _SWELL)
+    swell = _in_no_condition(design, swell) * [signal.full_scale for signal in design.signals]
+
+    def resting(samples: int) -> Floats:
+        return np.tile(rest, (min(samples, _LONGEST_WAIT), 1))
+
+    parts = [resting(design.hold + 1), rest + swell, resting(settle)]
+    for index, one in enumerate(design.conditions):
+        under = np.resize(starters(design, index)[0], swell.shape)
+        parts += [under + swell, resting(one.hold + settle // 2), rest + swell / 100]
+    return np.vstack(parts)
+
+
+def _in_no_condition(design: Design, fractions: Floats) -> Floats:
+    """Keep the signals that a condition watches still, or well within its level."""
+    largest = np.ones(len(design.signals))
+    for one in design.conditions:
+        for column in map(design.signal_names.index, one.signals):
+            allowed = 0.4 * (one.beyond or 0) / design.signals[column].full_scale
+            largest[column] = min(largest[column], allowed)
+    return np.clip(fractions, -largest, largest)
 
 
 def all_retrained(block: bytes, plan: Plan, size: float) -> bytes:

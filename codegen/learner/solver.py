@@ -74,8 +74,8 @@ def generator() -> ModuleType:
     except Exception as error:  # It is absent, or one of its many imports is broken.
         raise MissingToolError(
             f'retraining needs the package "cvxpygen", which cannot be imported ({error}). Run: '
-            'pip install "cvxpygen>=1.0.2,<1.1". That takes a C compiler, except on x86-64 with '
-            "Python 3.11 or 3.12. To build without a learner, set [retrain] enabled = false."
+            'pip install --no-deps "cvxpygen>=1.0.2,<1.1". To build without a learner, set '
+            "[retrain] enabled = false."
         ) from error
 
 

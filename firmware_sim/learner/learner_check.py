@@ -13,7 +13,7 @@ from codegen.exact.raw_engine import Difference, compare
 from codegen.exact.stimuli import invalid_readings, worst_case
 from codegen.learner.exact_learner import ExactLearner
 from codegen.learner.learner_files import own_files
-from codegen.learner.lessons import all_retrained, lesson
+from codegen.learner.lessons import all_retrained, crossings, lesson
 from codegen.learner.plan import Plan, make_plan
 from codegen.learner.reduction import Solve, finish
 from codegen.learner.saving import SavedState
@@ -135,7 +135,7 @@ def _after_learning(
     yield from _run(model, engine, "the restored filter", hard)
     for one in (model, engine):
         one.reset()
-    yield from _run(model, engine, "a reset", extremes[:_FEW])
+    yield from _run(model, engine, "a reset, and then every level", crossings(design))
     for one in (model, engine):
         one.revert()
     yield from _run(model, engine, "a revert", extremes[:_FEW])

@@ -23,6 +23,7 @@ from residgen.presenting.wording import counted
 from residgen.project.build_folder import Build, BuildOrFolder, built_program, load_build
 from residgen.project.spec import located
 from residgen.traces import Source
+from synth.arrays import Floats
 from synth.detector.design import Design
 from synth.evidence.retrained import retrained_residual
 
@@ -37,7 +38,8 @@ def retrain(
 ) -> Retraining:
     """Replay traces through the compiled on-device learner, and build the filter it ends with.
 
-    The detector is reset for each run, and learning goes on across runs and traces.
+    The detector is reset for each run, and learning goes on across runs and traces. A latched
+    alarm counts as acknowledged once it is over.
 
     Parameters
     ----------
@@ -53,11 +55,11 @@ def retrain(
         for block in build_blocks(build, trace):
             if block.starts_run:
                 learner.reset()
-            alarms += int(learner.process(block.values).alarm.sum())
+            alarms += _replay(learner, block.values)
     record, report = build.record, learner.report()
     if report.retrained:
         note = f"Retrained by the on-device learner on {counted(report.learnt, 'sample')}."
-        record = with_design(record, _learnt_design(build.design, learner), note)
+        record = with_design(record, learnt_design(build.design, learner), note)
     else:
         log.warning("the filter is unchanged: %s", _why_unchanged(learner))
     built = write_build(record, folder)
@@ -71,19 +73,30 @@ def _learner(build: Build, engine: str | None) -> LearningEngine:
     return compiled_learner(build.folder, program)
 
 
+def _replay(learner: LearningEngine, readings: Floats) -> int:
+    """Return the samples in alarm. A latched alarm is acknowledged within a window of its end."""
+    design, alarms = learner.program.design, 0
+    for part in np.array_split(readings, -(-len(readings) // design.window) if design.latch else 1):
+        found = learner.process(part)
+        alarms += int(np.sum(found.alarm & ~found.latched))
+        learner.acknowledge()
+    return alarms
+
+
 def _why_unchanged(learner: LearningEngine) -> str:
     if any(entry.event is not Event.SHADOWING for entry in learner.log):
         return "no candidate was swapped in."
     schedule = make_plan(learner.program.design).schedule
     return (
         f"a verdict takes about {schedule.interval + schedule.warm_up + schedule.shadow:,} learnt "
-        f"samples, and the traces gave {learner.report().learnt:,}. Each reset or alarm costs "
-        f"{schedule.settle + schedule.guard:,}. Give longer runs without alarms, or lower "
+        f"samples, and the traces gave {learner.report().learnt:,}. Each reset, alarm, "
+        "warning or condition costs "
+        f"{schedule.settle + schedule.guard:,}. Give longer runs without those, or lower "
         "[retrain] interval and shadow."
     )
 
 
-def _learnt_design(design: Design, learner: LearningEngine) -> Design:
+def learnt_design(design: Design, learner: LearningEngine) -> Design:
     """Return the design with the learner's active filters, commissioned on what it has learnt."""
     problem, plan, report = learning_problem(design), make_plan(design), learner.report()
     state = SavedState.unpack(learner.save(), plan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,6 +11,7 @@ from scipy.linalg import solve_triangular
 
 from synth.arrays import Floats
 from synth.detector.filtering import section_rows
+from synth.errors import InputError
 from synth.limits import check_range
 from synth.model.attack import AttackSet
 
@@ -99,10 +100,10 @@ class LearningProblem:
     separately : the attacks come one at a time. A residual must see the directions that have a
         weight in the first row of its set.
     others : the aims of the residuals after the first. Those that isolate have none.
-    covered : the set that a bank must see as a whole.
-    backstops : for each residual of such a bank, the multiple of its commissioned threshold above
-        which the commissioned filter raises the alarm, whichever filter is active.
-    conditions : for each condition, a factor for the residual's mean square in it.
+    backstops : where the residuals cover a set only together: for each, the multiple of its
+        commissioned threshold above which the commissioned filter raises the alarm, whichever
+        filter is active.
+    conditions : for each condition, a factor for the residual's sum of squares in its recordings.
     """
 
     settings: LearningSettings
@@ -117,9 +118,14 @@ class LearningProblem:
     in_sections: bool = False
     separately: bool = False
     others: tuple[Aim, ...] = ()
-    covered: AttackSet | None = None
     backstops: tuple[float, ...] = ()
     conditions: tuple[Floats, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.backstops and len(self.backstops) != len(self.aims):
+            raise InputError("backstops must have an entry for each residual that is retrained.")
+        for backstop in self.backstops:
+            check_range("each of backstops", backstop, 1, self.settings.max_growth)
 
     @property
     def aims(self) -> tuple[Aim, ...]:
@@ -131,6 +137,21 @@ class LearningProblem:
         """The least number of learnt samples between two solves."""
         chosen = self.settings.interval
         return max(4 * len(self.z), 200) if isinstance(chosen, str) else chosen
+
+    def shapes(
+        self, rows: tuple[int, ...], window: int
+    ) -> Iterator[tuple[str, Floats, tuple[int, ...]]]:
+        """Yield each array's key, the array and the shape that it must have."""
+        size, directions = self.z.size, len(self.attack.basis)
+        yield "basis", self.basis, (*rows, size)
+        for factor in (self.noise, *self.conditions):
+            yield "noise" if factor is self.noise else "conditions", factor, (size, size)
+        for number, aim in enumerate(self.aims):
+            place = f"others[{number}]." if number else ""
+            yield f"{place}G", aim.G, (directions, size)
+            yield f"{place}attack.A", aim.attack.A, (len(aim.attack.A), directions)
+            yield f"{place}step_response", aim.step_response, (window, directions, size)
+            yield f"{place}z", aim.z, (size,)
 
     def rows(self, pole: float) -> Floats:
         """Return the basis as section rows."""

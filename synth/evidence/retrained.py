@@ -1,4 +1,4 @@
-"""The evidence for a design whose first residual a device has replaced."""
+"""A design whose filters a device has replaced, and the evidence for it."""
 
 from __future__ import annotations
 
@@ -6,51 +6,89 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth.alarm.guarantee import excursions, guarantee
+from synth.alarm.coverage import Coverage
+from synth.alarm.fault_responses import design_readings
+from synth.alarm.start_up import with_hold
 from synth.arrays import Floats
-from synth.detector.design import Design, Residual
+from synth.detector.design import Design, Levels, Residual
 from synth.detector.filtering import direct_taps
-from synth.evidence.findings import Evidence, ResidualEvidence
+from synth.evidence.findings import Evidence
 from synth.filters.objectives import Target
 from synth.model.plant import Model
-from synth.model.responses import weakest_attack_signals
+from synth.search.safeguards import with_backstops
 
 
 def retrained_residual(
     design: Design, index: int, z: Floats, threshold: float, warning: float | None
 ) -> Residual:
-    """Return a residual with the filter and the levels that a device gave it."""
+    """Return a residual with the filter and the levels that a device gave it.
+
+    Its levels under a condition move as its root mean square does in the recordings of that.
+    """
     learning, old = design.learning, design.residuals[index]
     assert learning is not None
     aim, rows = learning.aims[index], learning.rows(old.pole) @ z
+    normal, raised = _moved(old.levels[0], threshold, warning), []
+    for levels, cost in zip(old.raised, learning.conditions, strict=True):
+        before = float(np.linalg.norm(cost @ aim.z))
+        louder = float(np.linalg.norm(cost @ z)) / before if before else 0.0
+        lower = warning and max(warning, louder * (levels.warning or 0.0))
+        raised.append(_moved(levels, max(threshold, louder * levels.threshold), lower))
     response = aim.step_response @ z
+    if learning.separately:
+        response = response[:, aim.attack.A[0] > 0]
+    alpha = Target(aim.attack, learning.separately).weakest(response)
     return replace(
         old,
         taps=direct_taps(rows, old.pole),
         sections=rows,
-        threshold=threshold,
-        release=threshold / old.threshold * old.release,
-        weakest=float(np.linalg.norm(response @ aim.attack.weakest(response))),
+        weakest=float(np.linalg.norm(response @ alpha)),
+        raised=tuple(raised),
+        **vars(normal),
     )
+
+
+def _moved(old: Levels, threshold: float, warning: float | None) -> Levels:
+    """Return new levels, each with the hysteresis that it had."""
+    release = threshold * (old.release / old.threshold)
+    if warning is None or old.warning is None or old.warning_release is None:
+        return Levels(threshold, release)
+    return Levels(threshold, release, warning, warning * (old.warning_release / old.warning))
 
 
 def retrained(
     design: Design, evidence: Evidence, model: Model, note: str
 ) -> tuple[Design, Evidence]:
-    """Work out the guarantee afresh, and drop what held only for the commissioning data."""
-    learning = design.learning
-    assert learning is not None
-    response = learning.step_response @ learning.z / design.residuals[0].threshold
-    reach = excursions(model, design.signals, learning.attack.basis, design.window)
-    promise = guarantee([response], Target(learning.attack), design.persistence, reach)
-    columns = model.columns(design.signal_names)
-    attacked = weakest_attack_signals(model, promise.weakest_attack, design.window)[:, columns]
-    first = ResidualEvidence(signature=None, peak=0.0, checks=None, calibration=None)
-    return replace(design, attack_signals=attacked), replace(
+    """Work out the guarantees afresh, and drop what held only for the commissioning data."""
+    assert design.learning is not None
+    attack, count = evidence.attack or design.learning.attack, len(design.learning.aims)
+    coverage = Coverage(design, model, attack)
+    thresholds = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
+    promise, *raised = map(coverage.guarantee, thresholds)
+    samples = len(design.attack_signals)
+    attacked = design_readings(design, model, promise.weakest_attack, samples)
+    design = with_backstops(replace(design, attack_signals=attacked), model, attack)
+    if design.longest_startup:
+        # No recording shows the new filters' peaks, so the reset gets the least room.
+        levels = np.array([one.warning or one.threshold for one in design.residuals])
+        design = with_hold(replace(design, longest_startup=0), levels)
+    residuals = [one if one.signature else replace(one, peak=0.0) for one in evidence.residuals]
+    residuals[:count] = (replace(one, checks=None, calibration=None) for one in residuals[:count])
+    new = replace(
         evidence,
         guarantee=promise,
-        residuals=(first, *evidence.residuals[1:]),
+        conditions=tuple(
+            replace(one, guarantee=own)
+            for one, own in zip(evidence.conditions, raised, strict=True)
+        ),
+        residuals=tuple(residuals),
         baseline=None,
         baseline_margin=None,
+        cause="",
+        rates=(),
+        trade_off=(),
         history=(*evidence.history, note),
     )
+    stale = evidence.shortfall
+    kept = [one for one in evidence.warnings if not (stale and one.startswith(stale))]
+    return design, replace(new, warnings=tuple(filter(None, (new.shortfall, *kept))))

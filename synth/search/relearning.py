@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from scipy import linalg
@@ -30,9 +31,13 @@ _DEPENDENT = 1e-9
 def learning_problem(
     problem: Problem, fits: Sequence[Fit], unused: Iterable[int]
 ) -> LearningProblem:
-    """Restate the programs of the residuals that do not isolate, in whitened coordinates."""
+    """Restate the first residuals' programs in whitened coordinates.
+
+    Those that isolate, or that make an alarm last, stay as they were commissioned.
+    """
     assert problem.attack is not None
-    fits, dropped = [fit for fit in fits if fit.signature is None], list(unused)
+    fits = list(takewhile(lambda fit: fit.signature is None and type(fit) is Fit, fits))
+    dropped = list(unused)
     training = fits[0].space.training
     space = Space(fits[0].space.basis.without(signals=dropped), training)
     basis = space.basis.restricted(space.whitening)
@@ -53,7 +58,7 @@ def learning_problem(
         in_sections=True,
         separately=separately,
         others=tuple(others),
-        covered=None if alone else problem.attack,
+        backstops=() if alone or separately else (1.0,) * len(fits),
         **vars(first),
     )
     motion = np.linalg.norm(cost[:, : basis.signals.taps.shape[1]], axis=0)

@@ -1,9 +1,9 @@
-from functools import cache
-
 import pytest
 
-from codegen.program import lower
-from firmware_sim.learner.compiled_learner import CompiledLearner, compiled_learner
+from codegen.options import CodeOptions
+from codegen.program import lower_all
+from firmware_sim.learner.compiled_learner import CompiledLearner, learner_sources
+from firmware_sim.toolchain.host import load_library
 from tests.learners import commissioned, write_learner
 
 
@@ -16,5 +16,7 @@ def learner_folder(tmp_path_factory):
 @pytest.fixture(scope="session")
 def new_learner(learner_folder):
     """A function that gives a fresh compiled learner in a number format."""
-    first = cache(lambda name: compiled_learner(learner_folder, lower(commissioned(), name)))
-    return lambda name="q31": CompiledLearner(first(name).program, first(name).machine)
+    programs = {one.format.name: one for one in lower_all(commissioned(), CodeOptions())}
+    with learner_sources(learner_folder, list(programs.values())) as sources:
+        machine = load_library(sources, ["-O0"])
+    return lambda name="q31": CompiledLearner(programs[name], machine)
