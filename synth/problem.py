@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from itertools import starmap
 
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.design import Condition, Signal
+from synth.detector.design import Condition, Delayed, Signal
 from synth.detector.learning_problem import LearningSettings
 from synth.errors import InputError
 from synth.limits import MAX_CONDITIONS, check_range
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
+from synth.model.restating import Restated
 from synth.names import by_name
 from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
 from synth.training.recording import Block
@@ -23,7 +25,10 @@ from synth.training.runs import Runs
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model, its signals, what must be seen, and the settings."""
+    """A model, its signals, what must be seen, and the settings.
+
+    ``pinned`` names the signals whose operating point a condition counts from, so it must stay.
+    """
 
     name: str
     model: Model
@@ -33,6 +38,7 @@ class Problem:
     alarm: AlarmSettings = field(default_factory=AlarmSettings)
     isolation: IsolationSettings | None = None
     learning: LearningSettings = field(default_factory=LearningSettings)
+    pinned: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.attack is None and (self.isolation is None or self.isolation.size is None):
@@ -63,6 +69,13 @@ class Problem:
         if self.isolation is not None:
             self._check_isolation(self.isolation)
 
+    @property
+    def delayed(self) -> tuple[Delayed, ...]:
+        """What the last of the signals are, when the model was restated with delayed readings."""
+        return (
+            tuple(starmap(Delayed, self.model.delayed)) if isinstance(self.model, Restated) else ()
+        )
+
     def fault_sizes(self) -> Floats:
         """Return the step on each fault that isolation must name."""
         size = None if self.isolation is None else self.isolation.size
@@ -84,7 +97,7 @@ class Problem:
         """Return recordings of this problem's signals as runs."""
         outputs, system = len(self.model.outputs), self.model.state_space
         direct = np.zeros((outputs, len(self.model.inputs))) if system is None else system.Du
-        return Runs(blocks, self.signals, outputs, direct)
+        return Runs(blocks, self.signals, outputs, direct, delayed=self.delayed)
 
     def _check_isolation(self, isolation: IsolationSettings) -> None:
         self.fault_sizes()

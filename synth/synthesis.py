@@ -9,25 +9,30 @@ import numpy as np
 
 from synth.alarm.levels import start_up
 from synth.arrays import Floats
-from synth.detector.design import Design, Residual
+from synth.detector.design import Delayed, Design, Residual
 from synth.detector.filtering import direct_taps
-from synth.errors import InputError, ResidgenError
+from synth.errors import InputError, NoFilterError, ResidgenError
 from synth.evidence.causes import likely_cause
 from synth.evidence.design_warnings import cautions
 from synth.evidence.findings import Evidence, ResidualEvidence
+from synth.filters.arrivals import Followed, is_relaxed, span_of
 from synth.filters.bank import fit_bank
 from synth.filters.decoupling import decoupling_basis
 from synth.filters.fit import Fit
 from synth.filters.objectives import Space
+from synth.filters.restated_problem import in_columns, losses
 from synth.filters.signatures import channels
+from synth.limits import MAX_SAMPLE_COUNT
 from synth.model.responses import weakest_attack_signals
 from synth.problem import Problem
 from synth.search.candidates import Candidate, Data, best_candidate, calibrated
+from synth.search.lasting import leaving_room, with_lasting
 from synth.search.relearning import learning_problem
 from synth.search.trade_off import trade_off
 from synth.settings import AlarmSettings, FilterSettings
 from synth.training.cost import untrained
 from synth.training.recording import Block, first_readings
+from synth.training.runs import Runs
 
 LARGEST_BASELINE = 1000
 """Entries of N up to which the model-only filter is designed too, for comparison."""
@@ -37,27 +42,33 @@ def synthesize(
     problem: Problem, training: Iterable[Block] | None, calibration: Iterable[Block] | None
 ) -> tuple[Design, Evidence]:
     """Design the detector. The recordings are attack-free, and can be iterated more than once."""
-    data = _data(problem, training, calibration)
-    candidate, trials = best_candidate(problem, data)
+    names, problem = problem.model.signals, in_columns(problem)
+    data, lost = _data(problem, training, calibration), tuple(losses(problem.model))
+    try:
+        quick, trials = best_candidate(leaving_room(problem), data)
+    except NoFilterError as error:
+        raise NoFilterError(" ".join([str(error), *(f"Note that {n}" for n in lost)])) from None
+    outcome = with_lasting(problem, data, quick)
+    problem, data, candidate = outcome.problem, outcome.data, outcome.candidate
     design = _design(problem, data, candidate)
     baseline, baseline_margin = _baseline(problem, data, candidate.fits[0])
     residuals = tuple(
-        ResidualEvidence(fit.signature, one.peak, fit.checks, one.calibration)
+        ResidualEvidence(fit.signature, one.peak, fit.checks, one.calibration, is_relaxed(fit))
         for fit, one in zip(candidate.fits, candidate.levels, strict=True)
     )
     return design, Evidence(
         filter=problem.filter,
         alarm=problem.alarm,
         faults=problem.model.faults,
-        unused=tuple(name for name in problem.model.signals if name not in design.signal_names),
+        unused=tuple(name for name in names if name not in design.signal_names),
         guarantee=candidate.guarantee,
         residuals=residuals,
         trials=trials,
         baseline=baseline,
         baseline_margin=baseline_margin,
-        warnings=cautions(problem, candidate, design),
+        warnings=(*cautions(problem, candidate, design), *outcome.warnings, *lost),
         cause=likely_cause(problem, candidate) if candidate.guarantee.scale >= 1 else "",
-        trade_off=trade_off(problem, data.held_out, candidate.fits),
+        trade_off=() if design.attack_span else trade_off(problem, data.held_out, candidate.fits),
     )
 
 
@@ -69,6 +80,9 @@ def _data(
         user = f'objective "{problem.filter.objective}"' if trained else 'threshold "paper"'
         raise InputError(f"the {user} needs attack-free recordings in [traces] train.")
     runs = problem.runs(training or ())
+    for role, blocks in (("train", training), ("calibrate", calibration)):
+        if blocks is not None and runs.lead_in:
+            _check_length(problem.runs(blocks), role)
     if calibration is not None:
         return Data(runs, problem.runs(calibration))
     if not trained:
@@ -78,13 +92,25 @@ def _data(
     return Data(*runs.split()) if held_out else Data(runs, problem.runs(()))
 
 
+def _check_length(runs: Runs, role: str) -> None:
+    if (longest := max(runs.lengths(), default=0)) <= runs.lead_in:
+        raise InputError(
+            f"the longest run in [traces] {role} has {longest} samples, and the model's delay "
+            f"takes the first {runs.lead_in} of each. Give longer runs."
+        )
+
+
 def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
     fits, window, model = candidate.fits, problem.filter.window, problem.model
+    own, span = len(data.training.readings), span_of(fits, window)
     used = np.any([fit.taps.any(axis=0) for fit in fits], axis=0)
+    delayed = [one for one, kept in zip(problem.delayed, used[own:], strict=True) if kept]
+    used[[one.signal for one in delayed]] = True
+    read = np.flatnonzero(used[:own]).tolist()
     covering = sum(fit.signature is None for fit in fits)
     residuals = tuple(
         Residual(
-            name=f"sees_{fit.signature}" if fit.signature else f"attack{index + 1}",
+            name=_name(fit, index),
             taps=direct_taps(fit.taps[:, used], fit.pole),
             pole=fit.pole,
             threshold=one.threshold,
@@ -97,11 +123,11 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
     clean = data.held_out if any(True for _ in data.held_out.read()) else data.training
     startup = problem.alarm.startup
     if startup == "auto":
-        startup = max(
+        startup = clean.lead_in + max(
             start_up(clean, fit.taps, fit.pole, window, one)
             for fit, one in zip(fits, candidate.levels, strict=True)
         )
-    attacked = weakest_attack_signals(model, candidate.guarantee.weakest_attack, window)
+    attacked = weakest_attack_signals(model, candidate.guarantee.weakest_attack, window, span)
     learning = None
     if problem.learning.enabled and problem.attack is not None:
         learning = learning_problem(problem, fits, np.flatnonzero(~used))
@@ -109,16 +135,24 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
     return Design(
         name=problem.name,
         sample_time=model.sample_time,
-        signals=tuple(signal for signal, kept in zip(problem.signals, used, strict=True) if kept),
+        signals=tuple(problem.signals[index] for index in read),
         residuals=residuals,
         window=window,
         persistence=problem.alarm.persistence,
-        startup=startup,
+        startup=min(startup, MAX_SAMPLE_COUNT),
         channels=channels([fit.signature for fit in fits if fit.signature], model.faults, covering),
-        excerpt=_excerpt(problem, clean.blocks)[:, used],
-        attack_signals=attacked[:, used],
+        excerpt=_excerpt(problem, clean.blocks)[:, read],
+        attack_signals=attacked[:, read],
         learning=learning,
+        delayed=tuple(Delayed(read.index(one.signal), one.samples) for one in delayed),
+        attack_span=span if span > window else 0,
     )
+
+
+def _name(fit: Fit, index: int) -> str:
+    if fit.signature:
+        return f"sees_{fit.signature}"
+    return f"{'lasting' if isinstance(fit, Followed) and fit.lasting else 'attack'}{index + 1}"
 
 
 def _excerpt(problem: Problem, blocks: Iterable[Block]) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from residgen.files.matrix_files import read_matrices
 from synth.arrays import Floats
 from synth.errors import InputError, quoted
 from synth.model.agc import Area, Tie, agc_model
-from synth.model.plant import SHAPES, Model
+from synth.model.matrices import SHAPES
+from synth.model.plant import Model
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class AgcTable:
 
 @dataclass(frozen=True, eq=False)
 class ModelTable:
-    """The keys as written. Matrices come inline, from ``file``, or from ``agc``."""
+    """The keys as written. Matrices come inline, from ``file``, ``transfer`` or ``agc``."""
 
     sample_time: float
     faults: tuple[str, ...]
@@ -50,6 +51,8 @@ class ModelTable:
     Du: _Matrix = None
     Dd: _Matrix = None
     Df: _Matrix = None
+    transfer: tuple[dict[str, Any], ...] | None = None
+    delay: dict[str, float] | None = None
 
     def path(self, folder: Path) -> Path | None:
         """Return where the matrices are, for a spec in ``folder``."""
@@ -59,7 +62,8 @@ class ModelTable:
         """Build the model."""
         inline = {name: value for name in SHAPES if (value := getattr(self, name)) is not None}
         if self.agc is not None:
-            if inline or self.file or self.inputs or self.disturbances or self.time == "discrete":
+            others = self.file, self.inputs, self.disturbances, self.transfer, self.delay
+            if inline or any(others) or self.time == "discrete":
                 raise InputError(
                     "agc makes a continuous model with its own loads. Beside it, give only "
                     "sample_time, faults, outputs and starts_at_rest."
@@ -76,22 +80,32 @@ class ModelTable:
             raise InputError('the key "time" is missing: is the model "continuous" or "discrete"?')
         if self.outputs is None:
             raise InputError('the key "outputs" is missing: name each row of C.')
+        shared: dict[str, Any] = {"time": self.time, "sample_time": self.sample_time}
+        shared |= {"outputs": self.outputs, "inputs": self.inputs, "faults": self.faults}
+        if self.transfer is not None:
+            if inline or self.file or self.delay:
+                raise InputError(
+                    "transfer is the whole model, and each of its entries has its own delay. "
+                    "Beside it, give no matrices, file or delay."
+                )
+            return Model.from_transfer(
+                self.transfer, **shared, disturbances=self.disturbances or ()
+            )
         path = self.path(folder)
         stored = {} if path is None else self._stored(path)
         if both := [name for name in inline if name in stored]:
             raise InputError(f"{quoted(both)} stands both here and in {self.file}. Keep one.")
         if not inline and not stored:
-            raise InputError("there are no matrices. Write them inline, or name a file.")
+            raise InputError(
+                "there are no matrices. Write them inline, name a file, or give transfer."
+            )
         try:
             return Model.from_matrices(
                 inline | stored,
-                time=self.time,
-                sample_time=self.sample_time,
-                outputs=self.outputs,
-                inputs=self.inputs,
+                **shared,
                 disturbances=self.disturbances,
-                faults=self.faults,
                 starts_at_rest=self.starts_at_rest,
+                delay=self.delay,
             )
         except InputError as error:
             culprit = str(error).split()[0]

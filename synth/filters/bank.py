@@ -9,6 +9,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.errors import NoFilterError
+from synth.filters.arrivals import blind_basis, followed, lateness
 from synth.filters.decoupling import Basis
 from synth.filters.detectability import invisible_attack
 from synth.filters.each_fault import cover_each
@@ -58,7 +59,7 @@ def fit_bank(
     else:
         fits = _cover(problem, space, target, horizon)
     for signature in signatures:
-        blind = Space(space.basis.without(faults=zeros(signature)), space.training)
+        blind = Space(blind_basis(problem.model, space.basis, zeros(signature)), space.training)
         seen = Target.each(np.delete(np.diag(problem.fault_sizes()), zeros(signature), axis=0))
         solution = best_filter(blind, seen, "margin", problem.filter.window)
         if solution is None:
@@ -66,7 +67,10 @@ def fit_bank(
                 f'no residual of signature "{signature}" responds within the window. Lengthen it.'
             )
         fits.append(checked(problem, blind, seen, solution, signature))
-    return pruned(problem, fits)
+    fits = pruned(problem, fits)
+    if late := lateness(problem.model):
+        return [followed(problem.model, fit, late + problem.filter.window) for fit in fits]
+    return fits
 
 
 def _solve(

@@ -29,7 +29,7 @@ def cover_each(problem: Problem, space: Space, solve: Solver, room: int) -> list
     """Return at most ``room`` residuals that between them see each fault of the attack set."""
     assert problem.attack is not None
     steps = problem.attack.basis
-    alone = [fit for step in steps if (fit := solve(Target.each(step[None]), None))]
+    alone = [one for step in steps if (one := solve(Target.each(step[None]), None))]
     if len(alone) < len(steps):
         raise NoFilterError(why_no_filter(problem, space.basis))
     if len(alone) == 1:

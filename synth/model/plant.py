@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,28 +16,20 @@ from synth.errors import InputError, closest, quoted
 from synth.limits import MAX_DEGREE, MAX_SIGNALS, MAX_STATES, check_positive, check_range
 from synth.model import statespace
 from synth.model.balancing import Balance, balance
+from synth.model.delays import Lag, delays_by_name, with_delays, without_chains
+from synth.model.foreign import Delays, Foreign, Time
+from synth.model.matrices import complete, polynomial_form, same_name, shape_in_words
 from synth.model.polynomials import side_by_side
 from synth.model.statespace import StateSpace
-
-SHAPES = {
-    "A": ("states", "states"),
-    "E": ("states", "states"),
-    "Bu": ("states", "inputs"),
-    "Bd": ("states", "disturbances"),
-    "Bf": ("states", "faults"),
-    "C": ("outputs", "states"),
-    "Du": ("outputs", "inputs"),
-    "Dd": ("outputs", "disturbances"),
-    "Df": ("outputs", "faults"),
-}
-"""What the rows and the columns of each state-space matrix count."""
+from synth.model.transfer import realised
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """A sampled linear plant with named signals.
 
-    Make one with `from_matrices`, `from_control`, `from_polynomials` or `agc_model`.
+    Make one with `from_matrices`, `from_transfer`, `from_control`, `from_polynomials`, `from_data`
+    or `agc_model`.
 
     Attributes
     ----------
@@ -47,6 +38,8 @@ class Model:
     state_space : the same plant as sampled matrices, when it has such a form.
     misread : the faults that are a bias on the reading of the known input of their name. The
         plant gets the true input, so they have no part in ``state_space``.
+    lags : the terms that act after a delay. H, L, F and ``state_space`` hold only the others.
+    has_equations : false for `from_data`, whose only content is a bias on each signal.
     """
 
     H: Floats
@@ -59,6 +52,8 @@ class Model:
     faults: tuple[str, ...]
     state_space: StateSpace | None = None
     misread: tuple[str, ...] = ()
+    lags: tuple[Lag, ...] = ()
+    has_equations: bool = True
 
     def __post_init__(self) -> None:
         check_positive("sample_time", self.sample_time)
@@ -78,6 +73,11 @@ class Model:
         """The (inputs, faults) matrix that takes the faults to errors in the inputs' readings."""
         return same_name(self.inputs, self.faults) * np.isin(self.faults, self.misread)
 
+    @property
+    def longest_delay(self) -> int:
+        """The most samples by which a term acts late."""
+        return max((lag.samples for lag in self.lags), default=0)
+
     @cached_property
     def balance(self) -> Balance:
         """The scaling in which ranks are decided."""
@@ -88,13 +88,14 @@ class Model:
         cls,
         matrices: Mapping[str, ArrayLike],
         *,
-        time: Literal["continuous", "discrete"],
+        time: Time,
         sample_time: float,
         outputs: Sequence[str],
         faults: Sequence[str],
         inputs: Sequence[str] = (),
         disturbances: Sequence[str] | None = None,
         starts_at_rest: bool = False,
+        delay: Mapping[str, float] | None = None,
     ) -> Model:
         """Make a model of ``E x' = A x + Bu u + Bd d + Bf f``, ``y = C x + Du u + Dd d + Df f``.
 
@@ -107,6 +108,7 @@ class Model:
             not zero. Those matrices may leave the columns of all such faults out.
         starts_at_rest : remove the modes that no input moves. Leave it off if such a mode
             stands for a real unknown, such as a constant offset.
+        delay : dead times in seconds, by the name or glob of any y, u, d or f.
 
         Examples
         --------
@@ -116,37 +118,71 @@ class Model:
         ... ).signals
         ('y', 'u')
         """
-        if time not in ("continuous", "discrete"):
-            raise InputError(f'time must be "continuous" or "discrete", not "{time}".')
-        check_positive("sample_time", sample_time)
-        _check_names(outputs, inputs, faults)
+        _check_head(time, sample_time, outputs, inputs, faults)
         counts = {"outputs": len(outputs), "inputs": len(inputs), "faults": len(faults)}
         if disturbances is not None:
             counts["disturbances"] = len(disturbances)
-        named = np.isin(faults, [*outputs, *inputs])
-        full = _complete(matrices, counts, named)
-        bias = named & ~full["Bf"].any(axis=0) & ~full["Df"].any(axis=0)
-        full["Df"] = full["Df"] + same_name(outputs, faults) * bias
-        misread = same_name(inputs, faults) * bias
+        full = complete(matrices, counts, np.isin(faults, [*outputs, *inputs]), time)
         E, system = full.pop("E"), StateSpace(**full)
-        plain = system if "E" not in matrices else statespace.solve_algebraic(E, system)
-        if plain is None and (time == "continuous" or starts_at_rest):
-            raise InputError(
-                "E and A have an index above one, or no unique solution, so the model has no "
-                'state-space form. Reduce the index, or give it with time = "discrete" and '
-                "without starts_at_rest."
-            )
-        if plain is not None:
-            plain = statespace.reachable_part(plain) if starts_at_rest else plain
-            if time == "continuous":
-                plain = statespace.zero_order_hold(plain, sample_time)
-            E, system = np.eye(len(plain.A)), plain
         loads = disturbances or [f"d{index + 1}" for index in range(system.Bd.shape[1])]
         names = tuple(outputs), tuple(inputs), tuple(loads), tuple(faults)
-        H, L, F = polynomial_form(E, system)
-        F = F - L[:, :, len(outputs) :] @ misread
-        biased = tuple(compress(faults, misread.any(axis=0)))
-        return cls(H, L, F, sample_time, *names, plain, biased)
+        acting = np.asarray(np.vstack([system.Bf, system.Df]).any(axis=0))
+        plain = system if "E" not in matrices else statespace.solve_algebraic(E, system)
+        if plain is None:
+            if time == "continuous" or starts_at_rest or delay:
+                raise InputError(
+                    "E and A have an index above one, or no unique solution, so the model has no "
+                    'state-space form. Reduce the index, or give it with time = "discrete" and '
+                    "without starts_at_rest or delay."
+                )
+            return cls._assembled(system, (), sample_time, names, acting, E)
+        plain = statespace.reachable_part(plain) if starts_at_rest else plain
+        lags: tuple[Lag, ...] = ()
+        if delay:
+            samples = delays_by_name(delay, names, sample_time, time == "continuous")
+            plain, lags = with_delays(
+                plain, sample_time if time == "continuous" else None, *samples
+            )
+        elif time == "continuous":
+            plain = statespace.zero_order_hold(plain, sample_time)
+        else:
+            plain, lags = without_chains(plain)
+        check_range("the number of states", len(plain.A), 0, MAX_STATES)
+        return cls._assembled(plain, lags, sample_time, names, acting)
+
+    @classmethod
+    def from_transfer(
+        cls,
+        transfer: Sequence[Mapping[str, Any]],
+        *,
+        time: Time,
+        sample_time: float,
+        outputs: Sequence[str],
+        faults: Sequence[str],
+        inputs: Sequence[str] = (),
+        disturbances: Sequence[str] = (),
+    ) -> Model:
+        """Make a model in which each output is the sum of the transfer functions to it.
+
+        Parameters
+        ----------
+        transfer : each has the names "from" and "to", the polynomials "num" and "den" in s or z
+            with the highest power first, and perhaps a "delay" in seconds.
+        time, outputs, faults, inputs, disturbances : as for `from_matrices`.
+
+        Examples
+        --------
+        >>> Model.from_transfer(
+        ...     [{"from": "u", "to": "y", "num": [2.0], "den": [30.0, 1.0], "delay": 24.5}],
+        ...     time="continuous", sample_time=1.0, outputs=["y"], inputs=["u"], faults=["y"],
+        ... ).longest_delay
+        25
+        """
+        _check_head(time, sample_time, outputs, inputs, faults)
+        names = tuple(outputs), tuple(inputs), tuple(disturbances), tuple(faults)
+        system, lags = realised(transfer, names, sample_time, time == "continuous")
+        sources = {path["from"] for path in transfer} - {*inputs, *disturbances}
+        return cls._assembled(system, lags, sample_time, names, np.isin(faults, list(sources)))
 
     @classmethod
     def from_control(
@@ -157,42 +193,49 @@ class Model:
         disturbances: Sequence[str] = (),
         sample_time: float | None = None,
         starts_at_rest: bool = False,
+        time: Time | None = None,
+        delay: Delays | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
     ) -> Model:
-        """Make a model of a python-control ``StateSpace``, with its signal names.
+        """Make a model of a state-space or transfer-function system of python-control or scipy.
 
         Parameters
         ----------
         faults : the inputs that are faults. The name of an output stands for a bias on it.
         disturbances : the inputs that are unknown. All other inputs are known.
         sample_time : needed unless the system states its own.
+        time : what a python-control system with ``dt=None`` is. Without it, such a system is taken
+            as continuous, with a warning.
+        delay : seconds by the name of an input or output; for a transfer function, also by the
+            pair ``(input, output)``.
+        inputs, outputs : names for all of the system's, in place of its own.
         """
-        labels, outputs = list(system.input_labels), list(system.output_labels)
-        for names, known in ((disturbances, labels), (faults, labels + outputs)):
+        foreign = Foreign(system, inputs, outputs)
+        labels = foreign.inputs
+        for names, known in ((disturbances, labels), (faults, labels + foreign.outputs)):
             for name in set(names) - set(known):
                 raise InputError(f'the system has no input "{name}"{closest(name, known)}.')
-        own = None if isinstance(system.dt, bool) or not system.dt else float(system.dt)
-        if own and sample_time and not np.isclose(own, sample_time):
-            raise InputError(f"the system is sampled every {own:g} s, not {sample_time:g} s.")
-        period = own or sample_time
-        if period is None:
-            raise InputError("the system states no sample time. Give sample_time.")
+        time, sample_time = foreign.timebase(time, sample_time)
         inputs = [name for name in labels if name not in (*faults, *disturbances)]
-        B = np.hstack([system.B, np.zeros((len(system.A), len(outputs)))])
-        D = np.hstack([system.D, np.eye(len(outputs))])
-        matrices = {"A": system.A, "C": system.C}
-        for letter, names in (("u", inputs), ("d", disturbances), ("f", faults)):
-            columns = [(labels + outputs).index(name) for name in names]
-            matrices |= {f"B{letter}": B[:, columns], f"D{letter}": D[:, columns]}
-        return cls.from_matrices(
-            matrices,
-            time="discrete" if system.dt else "continuous",
-            sample_time=period,
-            outputs=outputs,
-            inputs=inputs,
-            disturbances=disturbances,
-            faults=faults,
-            starts_at_rest=starts_at_rest,
+        shared: dict[str, Any] = {"time": time, "sample_time": sample_time, "faults": faults}
+        shared |= {"outputs": foreign.outputs, "inputs": inputs, "disturbances": disturbances}
+        if not foreign.has_states:
+            return cls.from_transfer(foreign.transfer(delay or {}), **shared)
+        seconds = {str(key): value for key, value in (delay or {}).items()}
+        matrices = foreign.matrices([inputs, disturbances, faults])
+        return cls.from_matrices(matrices, **shared, starts_at_rest=starts_at_rest, delay=seconds)
+
+    @classmethod
+    def from_data(cls, outputs: Sequence[str], *, sample_time: float) -> Model:
+        """Stand in for a model that nobody has: `build` learns the signals from recordings.
+
+        The faults are a bias on each signal, under its name.
+        """
+        biases = cls.from_matrices(
+            {}, time="discrete", sample_time=sample_time, outputs=outputs, faults=outputs
         )
+        return replace(biases, has_equations=False)
 
     @classmethod
     def from_polynomials(
@@ -223,12 +266,45 @@ class Model:
         ):
             if P.shape[1:] != (H.shape[1], columns):
                 raise InputError(
-                    f"each term of {name} is {_shape(P.shape[1:])}; it must be "
+                    f"each term of {name} is {shape_in_words(P.shape[1:])}; it must be "
                     f"{H.shape[1]} x {columns}."
                 )
             check_range(f"the degree of {name}", len(P) - 1, 0, MAX_DEGREE)
         check_range("the number of equations", H.shape[1], 1, MAX_STATES + MAX_SIGNALS)
         return cls(H, L, F, sample_time, tuple(signals), (), (), tuple(faults))
+
+    @classmethod
+    def _assembled(
+        cls,
+        system: StateSpace,
+        lags: tuple[Lag, ...],
+        sample_time: float,
+        names: tuple[tuple[str, ...], ...],
+        acting: Flags,
+        E: Floats | None = None,
+    ) -> Model:
+        """Make each fault that is not ``acting`` a bias on any signal of its name."""
+        outputs, inputs, loads, faults = names
+        system = replace(system, Df=system.Df + same_name(outputs, faults) * ~acting)
+        biases = same_name(inputs, faults) * ~acting
+        H, L, F = polynomial_form(np.eye(len(system.A)) if E is None else E, system)
+        F = F - L[:, :, len(outputs) :] @ biases
+        misread = tuple(faults[index] for index in np.flatnonzero(biases.any(axis=0)))
+        plain = system if E is None else None
+        return cls(H, L, F, sample_time, outputs, inputs, loads, faults, plain, misread, lags)
+
+
+def _check_head(
+    time: str,
+    sample_time: float,
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    faults: Sequence[str],
+) -> None:
+    if time not in ("continuous", "discrete"):
+        raise InputError(f'time must be "continuous" or "discrete", not "{time}".')
+    check_positive("sample_time", sample_time)
+    _check_names(outputs, inputs, faults)
 
 
 def _check_names(outputs: Sequence[str], inputs: Sequence[str], faults: Sequence[str]) -> None:
@@ -241,65 +317,3 @@ def _check_names(outputs: Sequence[str], inputs: Sequence[str], faults: Sequence
             raise InputError(f"{quoted(repeated)} stands twice among the {kind}.")
         if not all(name.strip() for name in names):
             raise InputError(f"one of the {kind} has an empty name.")
-
-
-def same_name(rows: Sequence[str], columns: Sequence[str]) -> Floats:
-    """Return the matrix with a one wherever a row and a column have the same name."""
-    return np.equal.outer(np.array(rows, str), np.array(columns, str)).astype(float)
-
-
-def _complete(
-    matrices: Mapping[str, ArrayLike], counts: dict[str, int], named: Flags
-) -> dict[str, Floats]:
-    """Check every shape, and fill in the absent matrices and the columns of ``named`` faults."""
-    for name in matrices.keys() - SHAPES:
-        raise InputError(f'"{name}" is not one of the matrices {", ".join(SHAPES)}.')
-    arrays = {name: finite_array(value, name) for name, value in matrices.items()}
-    counts = {
-        "states": len(np.atleast_2d(arrays["A"])) if np.size(arrays.get("A", [])) else 0
-    } | counts
-    check_range("the number of states", counts["states"], 0, MAX_STATES)
-    # MATLAB users write a scalar 0, or [], for a zero matrix of any shape.
-    given = {name: array for name, array in arrays.items() if array.size > 1 or array.any()}
-    widths = [
-        given[name].shape[1] if given[name].ndim > 1 else 1
-        for name in ("Bd", "Dd")
-        if name in given
-    ]
-    counts.setdefault("disturbances", widths[0] if widths else 0)
-    full = {}
-    for name, (rows, columns) in SHAPES.items():
-        shape = counts[rows], counts[columns]
-        matrix = given.get(name, np.zeros(shape))
-        others = shape[0], int(np.sum(~named))
-        if (
-            columns == "faults"
-            and matrix.size == np.prod(others)
-            and matrix.shape in (others, others[:1])
-        ):
-            matrix = matrix.reshape(others) @ np.eye(len(named))[~named]
-        if matrix.ndim < 2 and 1 in shape and matrix.size == max(shape) * min(shape):
-            matrix = matrix.reshape(shape)
-        if matrix.shape != shape:
-            raise InputError(
-                f"{name} is {_shape(matrix.shape)}; it must be {_shape(shape)} "
-                f"({rows} x {columns})."
-            )
-        full[name] = matrix
-    return full
-
-
-def _shape(shape: tuple[int, ...]) -> str:
-    return (
-        " x ".join(map(str, shape)) if len(shape) > 1 else f"a list of {np.prod(shape, dtype=int)}"
-    )
-
-
-def polynomial_form(E: Floats, system: StateSpace) -> tuple[Floats, Floats, Floats]:
-    """Return ``H = [A - q E, Bd; C, Dd]``, ``L = [0, Bu; -I, Du]`` and ``F = [Bf; Df]``."""
-    outputs, states = system.C.shape
-    H0 = np.block([[system.A, system.Bd], [system.C, system.Dd]])
-    H1 = np.zeros_like(H0)
-    H1[:states, :states] = -E
-    L = np.block([[np.zeros((states, outputs)), system.Bu], [-np.eye(outputs), system.Du]])
-    return np.stack([H0, H1]), L[None], np.vstack([system.Bf, system.Df])[None]

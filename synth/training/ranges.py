@@ -32,11 +32,15 @@ class Ranges:
             size = np.abs(block.values - self._centre)
             for row, column in np.argwhere(size > self._limit)[:1]:
                 signal = self._signals[column]
+                remedy = (
+                    "A reading with a period must stay within that: record it as the device gets it"
+                    if signal.period
+                    else "Raise its full_scale or set its operating_point in [signals]"
+                )
                 raise InputError(
                     f'{source}: "{signal.name}" is {block.values[row, column]:g} at '
                     f"{block.time[row]:g} s of run {block.run}, outside {signal.centre:g} +/- "
-                    f"{signal.full_scale:g}. Raise its full_scale or set its operating_point in "
-                    "[signals], or convert its unit in [traces.columns]."
+                    f"{signal.full_scale:g}. {remedy}, or convert its unit in [traces.columns]."
                 )
             self._peak = np.maximum(self._peak, size.max(axis=0))
             yield block

@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.design import Signal
-from synth.detector.readings import Deviations
+from synth.detector.design import Delayed, Signal
+from synth.detector.readings import Columns, Deviations
 from synth.training.recording import Block, by_run
 
 PIECE = 4096
@@ -33,7 +33,7 @@ class Runs:
     Attributes
     ----------
     blocks : the readings; each iteration starts afresh.
-    signals : one for each column.
+    signals : one for each column: those of the blocks, and then the ``delayed`` ones.
     outputs : how many of the first columns are outputs; the others are known inputs.
     feedthrough : (outputs, inputs) the model's Du.
     spans : the samples to use of each run; all of them by default.
@@ -44,17 +44,40 @@ class Runs:
     outputs: int
     feedthrough: Floats
     spans: Sequence[range] | None = None
+    delayed: Sequence[Delayed] = ()
+
+    @property
+    def readings(self) -> Sequence[Signal]:
+        """The signals of the blocks."""
+        return self.signals[: len(self.signals) - len(self.delayed)]
+
+    @property
+    def lead_in(self) -> int:
+        """The samples at a run's start in which some column needs what came before the run."""
+        wraps = any(signal.period for signal in self.signals)
+        return max((one.samples for one in self.delayed), default=0) + wraps
+
+    def from_readings(self, responses: Floats) -> Floats:
+        """Turn a filter's (samples, columns) impulse responses into those to each reading."""
+        own = len(self.readings)
+        found = np.pad(responses[:, :own], ((0, self.lead_in), (0, 0)))
+        for one, response in zip(self.delayed, responses.T[own:], strict=True):
+            found[one.samples :][: len(response), one.signal] += response
+        wraps = [signal.period is not None for signal in self.readings]
+        return np.where(wraps, np.diff(found, axis=0, prepend=0), found)
 
     def read(self, head: int = 0) -> Iterator[Run]:
         """Yield each run, with at least ``head`` samples in its head if it has as many."""
-        deviations = Deviations(self.signals)
+        deviations = Deviations(self.readings)
         for index, run in enumerate(by_run(self.blocks)):
             if self.spans is not None and index >= len(self.spans):
                 return
             first = next(run)
-            deviations = deviations if first.resumes else Deviations(self.signals)
-            values = (deviations(block.values)[0] for block in chain([first], run))
+            deviations = deviations if first.resumes else Deviations(self.readings)
+            columns = Columns(self.delayed)
+            values = (columns(deviations(block.values)[0]) for block in chain([first], run))
             span = range(2**62) if self.spans is None else self.spans[index]
+            span = range(max(span.start, self.lead_in), span.stop)
             pieces = _pieces(_within(values, span), max(head, PIECE))
             if (start := next(pieces, None)) is not None:
                 yield Run(start, pieces, not (span.start or first.resumes) and self._at_rest(start))

@@ -1,0 +1,124 @@
+"""``[attack] lasting``: further residuals that hold the alarm up after the quick ones let go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from synth.filters.detectability import describe, unseen_attack
+from synth.filters.family import family
+from synth.filters.objectives import Target
+from synth.filters.restated_problem import as_filters_see
+from synth.model.attack import VISIBLE, AttackSet
+from synth.problem import Problem
+from synth.search.candidates import Candidate, Data, best_candidate, calibrated
+from synth.search.lasting_search import ENOUGH, LastingSearch, Option
+from synth.training.centring import recentred
+
+WORTH_RELAXING = 1.25
+"""Giving up the model's word must gain this factor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A detector, with the problem and the runs in terms of its own operating points."""
+
+    problem: Problem
+    data: Data
+    candidate: Candidate
+    warnings: tuple[str, ...] = ()
+
+
+def leaving_room(problem: Problem) -> Problem:
+    """Return the problem for the quick residuals: they leave half of the products to these."""
+    limit = problem.filter.max_products
+    if limit is None or problem.attack is None or not problem.attack.lasting:
+        return problem
+    return replace(problem, filter=replace(problem.filter, max_products=(limit + 1) // 2))
+
+
+def with_lasting(problem: Problem, data: Data, quick: Candidate) -> Outcome:
+    """Add what a lasting alarm needs, trusting the model as far as the held-out runs allow."""
+    found = Outcome(problem, data, quick)
+    if problem.attack is None or not problem.attack.lasting:
+        return found
+    target, warnings = _lasting_part(problem, problem.attack)
+    if target is None:
+        return replace(found, warnings=warnings)
+    search = LastingSearch(problem, data, quick, target)
+    best = search.judged([])
+    # A device that retrains replaces the first residual, and could lose what lasts in it.
+    best = replace(best, merit=0.0) if problem.learning.enabled else best
+    best = search.best(best, relaxed=False)
+    if best.merit < ENOUGH and search.has_data:
+        moved = _recentred(found)
+        search = LastingSearch(moved.problem, moved.data, moved.candidate, target)
+        bar = replace(best, merit=best.merit * WORTH_RELAXING)
+        if (option := search.best(bar, relaxed=search.goal.settles)) is not bar:
+            found, best = moved, option
+            warnings += (_what_it_rests_on(problem, moved.problem, option),)
+    if best.reach <= 1:
+        warnings += (
+            f"[attack] lasting is not met: the weakest attack settles at {best.reach:.2g} of the "
+            "threshold. Train on more operating points, improve the model's gains, or state a "
+            "larger attack.",
+        )
+    quick = found.candidate
+    if best.fits:
+        covering = sum(fit.signature is None for fit in quick.fits)
+        fits = [*quick.fits[:covering], *best.fits, *quick.fits[covering:]]
+        quick = calibrated(found.problem, found.data, fits)
+    return replace(found, candidate=quick, warnings=warnings)
+
+
+def _recentred(found: Outcome) -> Outcome:
+    """Design the quick residuals again, about the operating point of the recordings."""
+    signals, first = recentred(found.data.training, found.problem.pinned), found.candidate.fits[0]
+    problem = replace(found.problem, signals=signals)
+    runs = found.data.training, found.data.held_out
+    data = Data(replace(runs[0], signals=signals), replace(runs[1], signals=signals))
+    settings = leaving_room(problem).filter
+    settings = replace(settings, degree=len(first.space.basis.N) - 1, pole=first.pole)
+    return Outcome(problem, data, best_candidate(replace(problem, filter=settings), data)[0])
+
+
+def _what_it_rests_on(stated: Problem, moved: Problem, option: Option) -> str:
+    own = slice(len(stated.signals) - len(stated.delayed))
+    pairs = zip(stated.signals[own], moved.signals[own], strict=True)
+    shifts = sorted(pairs, key=lambda pair: pair[0].full_scale / pair[1].full_scale)
+    points = [f"{new.name} = {new.centre:g}" for old, new in shifts if new.centre != old.centre]
+    listed = ", ".join(points[:3] + ["..."] * (len(points) > 3))
+    changes = [f"takes its operating point from the recordings ({listed})"] * bool(points)
+    if any(fit.relaxed for fit in option.fits):
+        changes.append(
+            "trusts the recordings more than the model's gains. So it is quiet only for operating "
+            "points and loads like those recorded, and its guarantee holds if a fault moves the "
+            "readings as it does in the model"
+        )
+    return f"for the alarm to last, the detector {' and '.join(changes)}."
+
+
+def _lasting_part(problem: Problem, attack: AttackSet) -> tuple[Target | None, tuple[str, ...]]:
+    """Return the attacks that the model lets stay visible, and a warning about any others."""
+    filters, faults = family(as_filters_see(problem.model)), problem.model.faults
+    f = unseen_attack(filters, attack, steady=True)
+    target: Target | None = Target(attack) if f is None else None
+    if attack.each:
+        lasts = filters.sight(steady=True).any(axis=0)
+        kept = attack.basis[attack.basis @ lasts > 0]
+        target = Target.each(kept) if len(kept) else None
+        f = None if f is None else attack.basis.sum(axis=0) * ~lasts
+    elif attack.norm and f is not None:
+        directions = attack.basis * filters.fault_size
+        shown = filters.sight(steady=True) @ directions.T / np.abs(directions).max()
+        kept = linalg.orth(shown.T, VISIBLE).T @ attack.basis
+        target = Target(AttackSet(kept, norm=attack.norm)) if len(kept) else None
+    if f is None:
+        return target, ()
+    return target, (
+        f"[attack] lasting is not met for {describe(f, faults)}: once that is constant, the "
+        "model's states and unknown disturbances explain it, and the alarm ends. Set [alarm] "
+        "latch = true, or add a sensor that it does not touch.",
+    )
