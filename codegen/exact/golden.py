@@ -85,7 +85,7 @@ def golden_vectors(program: Program) -> list[Vector]:
     """Return a short run that takes the detector through all its states, from a reset."""
     run, design = _Recording(program), program.design
     clean, whole_window = design.excerpt[0], run.whole_window
-    attack = design.attack_signals[min(design.window, len(design.attack_signals)) - 1]
+    attack = design.attack_signals[min(design.attack_samples, len(design.attack_signals)) - 1]
     noise = within_range(design, scattered(design, _RANDOM_VECTORS + 1))
     faulty = noise[-1].copy()
     faulty[0::2] = np.resize([np.inf, -np.inf, np.nan], len(faulty[0::2]))

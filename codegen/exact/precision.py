@@ -94,7 +94,7 @@ def _peaks(engine: Engine, design: Design) -> tuple[float, float]:
     """Return the largest window norm, in thresholds, under the weakest attack and on clean data."""
     centre = np.array([signal.centre for signal in design.signals])
     # A sample at rest comes first, to set the operating points that are "first".
-    attacked = np.vstack([centre, centre + design.attack_signals[: design.window]])
+    attacked = np.vstack([centre, centre + design.attack_signals[: design.attack_samples]])
     thresholds = [residual.threshold for residual in design.residuals]
     peaks = []
     for readings in (attacked, design.excerpt):

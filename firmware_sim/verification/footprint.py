@@ -99,7 +99,7 @@ def _stretches(design: Design) -> list[Floats]:
     """Return the parts of a run that goes through every state, with and without each condition."""
     length = design.window + design.persistence + _SAMPLES
     clean = np.resize(design.excerpt, (design.hold + length, len(design.signals)))
-    attacked = clean[:length] + design.attack_signals[: design.window][-1]
+    attacked = clean[:length] + design.attack_signals[: design.attack_samples][-1]
     faint, loud = (within_range(design, size * scattered(design, length)) for size in (1e-3, 0.9))
     peak = worst_case(design, design.residuals[0])
     return [clean, *_under_conditions(design, loud), attacked, clean[:length], faint, loud, peak]

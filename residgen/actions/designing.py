@@ -19,6 +19,7 @@ from residgen.traces import Blending, Source, read_blocks
 from synth.commissioning import Site, commissioned
 from synth.errors import NoFilterError, quoted
 from synth.filters.detectability import Analysis, analyze_model
+from synth.filters.restated_problem import as_filters_see, losses
 from synth.problem import Problem
 from synth.synthesis import synthesize
 from synth.training.ranges import Ranges
@@ -36,7 +37,9 @@ def analyze(spec: Spec | str | os.PathLike[str]) -> Analysis:
     spec = as_spec(spec)
     with located(spec.label):
         degree = None if spec.filter.degree == "auto" else spec.filter.degree
-        return analyze_model(spec.model, spec.attack, degree)
+        for loss in losses(spec.model, spec.signals):
+            log.warning("%s", loss)
+        return analyze_model(as_filters_see(spec.model, spec.signals), spec.attack, degree)
 
 
 def design(spec: Spec | str | os.PathLike[str]) -> Record:
@@ -64,7 +67,8 @@ def design_quietly(spec: Spec) -> Record:
     with located(spec.label):
         settings = spec.filter, spec.alarm, spec.isolation, spec.retrain
         own = len(spec.model.signals)
-        problem = Problem(spec.name, spec.model, spec.signals[:own], spec.attack, *settings)
+        pinned = tuple(name for one in spec.conditions if one.beyond for name in one.signals)
+        problem = Problem(spec.name, spec.model, spec.signals[:own], spec.attack, *settings, pinned)
         sources = {
             "train": spec.traces.sources("train"),
             "calibrate": spec.traces.sources("calibrate"),

@@ -15,7 +15,7 @@ from residgen.traces.steps.rows import open_rows
 from synth.arrays import Floats
 from synth.errors import InputError, closest
 from synth.evidence.scorer import Score, Scorer
-from synth.model.responses import attack_signals
+from synth.model.responses import attack_signals, wrapped
 from synth.training.recording import Block, by_run, joined
 
 
@@ -95,4 +95,4 @@ def _injected(build: Build, runs: Iterable[Block], f: Floats, at: float | None) 
         values = np.column_stack([block.values, np.arange(samples) >= start])
         if start < samples:
             values[start:, : len(columns)] += attack_signals(model, f, samples - start)[:, columns]
-        yield replace(block, values=values)
+        yield replace(block, values=wrapped(values, [signal.period for signal in design.signals]))

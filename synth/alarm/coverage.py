@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synth.alarm.course import long_guarantee
 from synth.alarm.fault_responses import Response, step_response, window_norms
-from synth.alarm.guarantee import Guarantee, guarantee, least_reach, weakest_mix
+from synth.alarm.guarantee import Guarantee, least_reach, weakest_mix
 from synth.arrays import Floats
 from synth.detector.design import Design
 from synth.filters.objectives import Target
@@ -41,13 +42,17 @@ class Coverage:
         self._excursions = np.column_stack(early)
 
     def reach(self, thresholds: Floats) -> float:
-        """Return the weakest attack's window norm within its first window, in thresholds."""
+        """Return the weakest attack's window norm, in thresholds."""
+        if self._design.attack_span:
+            return self.guarantee(thresholds).reach
         return least_reach(self._first(thresholds), self._target)
 
     def guarantee(self, thresholds: Floats) -> Guarantee:
         """Return what is certain to alarm."""
-        persistence = self._design.persistence
-        return guarantee(self._first(thresholds), self._target, persistence, self._excursions)
+        design, first = self._design, self._first(thresholds)
+        return long_guarantee(
+            first, self._target, design.persistence, self._excursions, design.window
+        )
 
     def fading(self, size: float = 1.0) -> Fading | None:
         """Return an attack of the set, times ``size``, whose alarm does not last, if any."""
@@ -67,7 +72,7 @@ class Coverage:
         return Fading(alpha @ self._target.attack.basis, int(raised.sum()))
 
     def _first(self, thresholds: Floats) -> list[Floats]:
-        return list(self._rows[:, : self._design.window] / thresholds[:, None, None])
+        return list(self._rows[:, : self._design.attack_samples] / thresholds[:, None, None])
 
     def _by_sample(self, response: Response) -> Response:
         """A pool counts by the norm of its clipped rows, which holds for each direction alone."""

@@ -69,7 +69,7 @@ def memory_samples(design: Design) -> int:
 
 def step_response(design: Design, model: Model, f: Floats, samples: int | None = None) -> Response:
     """Return the response to a step: so many samples of it, or until the plant has settled."""
-    length = samples or 2 * memory_samples(design) + 20
+    length = samples or 2 * (memory_samples(design) + design.attack_span) + 20
     while True:
         readings = design_readings(design, model, f, length)
         size = np.abs(readings / [signal.full_scale for signal in design.signals]).max(axis=1)

@@ -15,7 +15,7 @@ from synth.filters.ellipsoids import farthest, radius_bound
 from synth.filters.objectives import Target
 from synth.filters.weakest import plausible_weakest, weakest_of_bank
 from synth.model.plant import Model
-from synth.model.responses import weakest_attack_signals
+from synth.model.responses import attack_signals
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class Guarantee:
         one window. Clean data can cancel up to one threshold, so twice this is safe from that too.
     delay : samples until every attack of the set has alarmed; None when some never must.
     weakest_delay : the same for the weakest attack alone.
+    within : where a response is delayed or slow, the delay that ``scale`` takes, for that window.
     """
 
     reach: float
@@ -40,6 +41,7 @@ class Guarantee:
     scale: float
     delay: int | None
     weakest_delay: int | None
+    within: int | None = None
 
     @property
     def smallest_attack(self) -> Floats:
@@ -95,5 +97,5 @@ def excursions(model: Model, signals: Sequence[Signal], directions: Floats, wind
     """Return a column for each attack direction, of its readings of ``signals`` in full scales."""
     columns = model.columns(signal.name for signal in signals)
     scale = [signal.full_scale for signal in signals]
-    responses = (weakest_attack_signals(model, f, window)[:, columns] / scale for f in directions)
+    responses = (attack_signals(model, f, 2 * window + 20)[:, columns] / scale for f in directions)
     return np.column_stack([response.ravel() for response in responses])

@@ -70,7 +70,7 @@ class Calibrator:
         seen = observe(self.runs, taps, pole, self.window)
         lags = memory(pole, len(taps) - 1, self.window)
         autocovariance = seen.autocovariance + _noise_autocovariance(
-            taps * self.missing_noise, pole, lags
+            self.runs, taps * self.missing_noise, pole, lags
         )
         if not autocovariance[0] > 0 or (not seen.samples and any(True for _ in self.runs.read())):
             raise InputError(_no_residual(seen, pole, len(taps) - 1))
@@ -151,13 +151,14 @@ def _no_residual(seen: Observation, pole: float, degree: int) -> str:
     )
 
 
-def _noise_autocovariance(taps: Floats, pole: float, lags: int) -> Floats:
+def _noise_autocovariance(runs: Runs, taps: Floats, pole: float, lags: int) -> Floats:
     """Return the autocovariance that white noise of unit variance on each signal causes."""
     degree = len(taps) - 1
     samples = lags + settling_time(pole, degree, 1e-6)
     # Only the taps' Gram matrix matters, so at most degree + 1 columns need filtering.
-    columns = np.asarray(np.linalg.qr(taps.T, "r")).T
+    columns = taps if runs.lead_in else np.asarray(np.linalg.qr(taps.T, "r")).T
     response = impulse_responses(pole, degree, degree + 1 + samples) @ columns
+    response = runs.from_readings(response) if runs.lead_in else response
     power = np.sum(np.abs(np.fft.rfft(response, 2 * len(response), axis=0)) ** 2, axis=1)
     return np.asarray(np.fft.irfft(power)[: lags + 1])
 
@@ -169,15 +170,21 @@ def missing_noise(runs: Runs) -> Floats:
     """
     noise = np.array([signal.noise for signal in runs.signals])
     noisy, depth, rows = noise > 0, 4, []
+    wraps = [signal.period is not None for signal in runs.signals]
     for run in runs.read():
-        lagged = [run.head[lag : len(run.head) - depth + lag + 1] for lag in range(depth)]
+        # Noise is white on a reading that wraps, and not on its change.
+        head = np.where(wraps, np.cumsum(run.head, axis=0), run.head)
+        lagged = [head[lag : len(head) - depth + lag + 1] for lag in range(depth)]
         rows += [np.hstack(lagged)] if len(run.head) >= depth else []
         if sum(map(len, rows)) > 20 * depth * len(noise) + 1000:
             break
     if not rows or not noisy.any():
         return noise
     data, tiled = np.vstack(rows), np.tile(noisy, depth)
-    exact, scaled = data[:, ~tiled], data[:, tiled] / np.tile(noise, depth)[tiled]
+    if runs.delayed:
+        tiled &= np.isin(np.arange(len(tiled)), np.unique(data, True, axis=1)[1])
+    exact = np.hstack([data[:, ~np.tile(noisy, depth)], np.ones((len(data), int(any(wraps))))])
+    scaled = data[:, tiled] / np.tile(noise, depth)[tiled]
     scaled = scaled - exact @ np.linalg.lstsq(exact, scaled)[0]
     # Of n samples of p independent noises, the quietest combination has about this norm.
     quietest = np.sqrt(len(data)) - np.sqrt(data.shape[1])

@@ -199,6 +199,8 @@ class Design:
     delayed : the filters' columns after those of the signals.
     conditions : the first that applies chooses the levels.
     latch : an alarm stays up until it is acknowledged.
+    attack_span : the samples of a step's response that count, where a delay or a lasting alarm
+        takes more than one window; else 0.
     longest_startup : if above ``startup``, the hold goes on until a sample in which every residual
         is at or below its `Residual.calm` level, but for no more samples than this in all.
     """
@@ -218,6 +220,12 @@ class Design:
     conditions: tuple[Condition, ...] = ()
     latch: bool = False
     longest_startup: int = 0
+    attack_span: int = 0
+
+    @property
+    def attack_samples(self) -> int:
+        """The samples of ``attack_signals`` within which the guarantee holds."""
+        return max(self.window, self.attack_span)
 
     @property
     def columns(self) -> tuple[Delayed, ...]:

@@ -27,7 +27,8 @@ def cautions(problem: Problem, candidate: Candidate, design: Design) -> tuple[st
 def _coverage(problem: Problem, candidate: Candidate, design: Design) -> Iterator[str]:
     fit, settings = candidate.fits[0], problem.filter
     limits = np.array([signal.full_scale for signal in design.signals])
-    beyond = np.abs(design.attack_signals[: design.window]).max(axis=0) > limits
+    beyond = np.abs(design.attack_signals[: design.attack_samples]).max(axis=0) > limits
+    beyond &= [signal.period is None for signal in design.signals]
     if names := [design.signals[index].name for index in np.flatnonzero(beyond)]:
         yield (
             f"the weakest attack takes {quoted(names[:5])} beyond full_scale. The device limits "

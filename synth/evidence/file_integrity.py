@@ -68,7 +68,7 @@ def _check_design(design: Design, place: str) -> None:
         )
     for number, residual in enumerate(design.residuals, 1):
         at = f"{place}.residuals[{number}]"
-        _check_shape(f"{at}.taps", residual.taps.shape, len(residual.taps), signals)
+        _check_shape(f"{at}.taps", residual.taps.shape, len(residual.taps), len(design.columns))
         check_range(f"the degree of {at}", residual.degree, 0, MAX_DEGREE)
         check_range(f"{at}.pole", residual.pole, -SLOWEST_POLE, SLOWEST_POLE)
         check_positive(f"{at}.threshold", residual.threshold)

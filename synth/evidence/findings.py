@@ -28,12 +28,15 @@ class ResidualEvidence:
     peak : the largest window norm on attack-free data held out of training; zero without any.
     checks, calibration : None for a filter that a device retrained; the calibration also for a
         threshold that was set by another rule.
+    relaxed : it is quiet by its training, and not by ``N H = 0``. Its leakage is then the share of
+        the filter that lies outside the decoupled ones.
     """
 
     signature: str | None
     peak: float
     checks: Checks | None
     calibration: Calibration | None
+    relaxed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,11 @@ class Evidence:
         reach = f"reaches only {1 / promise.scale:.2g} of the threshold"
         fate = reach if promise.scale < 1e9 else "does not show at all"
         return f"the detector does not cover the attack set: the attack {weakest} {fate}."
+
+    @property
+    def relaxed(self) -> bool:
+        """Whether some residual gives up exact decoupling, so that its alarm lasts."""
+        return any(one.relaxed for one in self.residuals)
 
     @property
     def weakest_attack(self) -> Floats:

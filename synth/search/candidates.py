@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from synth.alarm.guarantee import Guarantee, excursions, guarantee
+from synth.alarm.course import long_guarantee
+from synth.alarm.guarantee import Guarantee, excursions
 from synth.alarm.levels import Levels, levels
 from synth.alarm.threshold import YEAR, Calibrator, missing_noise
 from synth.errors import CheckError, InputError, NoFilterError, ResidgenError
+from synth.filters.arrivals import lateness, span_of
 from synth.filters.bank import fit_bank, main_target
 from synth.filters.decoupling import Basis, bases, decoupling_basis, largest_degree
 from synth.filters.fit import Fit
@@ -90,7 +92,7 @@ def calibrated(problem: Problem, data: Data, fits: list[Fit]) -> Candidate:
     found = [levels(problem.alarm, calibrator, data.training, fit.taps, fit.pole) for fit in fits]
     target = main_target(problem, fits[0].space.basis)
     responses = [
-        fit.response(target, window) / one.threshold
+        fit.response(target, span_of(fits, window)) / one.threshold
         for fit, one in zip(fits, found, strict=True)
         if fit.signature is None
     ]
@@ -98,7 +100,9 @@ def calibrated(problem: Problem, data: Data, fits: list[Fit]) -> Candidate:
         s for index, s in enumerate(problem.signals) if any(f.taps[:, index].any() for f in fits)
     ]
     reach = excursions(problem.model, used, target.attack.basis, window)
-    return Candidate(fits, found, guarantee(responses, target, problem.alarm.persistence, reach))
+    return Candidate(
+        fits, found, long_guarantee(responses, target, problem.alarm.persistence, reach, window)
+    )
 
 
 def _signatures(problem: Problem) -> tuple[str, ...]:
@@ -132,7 +136,8 @@ def _candidate(
     if settings.max_delay is None or _in_time(problem, found.guarantee.delay):
         return found
     # Count only the part of the step response that comes in time.
-    horizon = min(settings.window, settings.max_delay + 2 - problem.alarm.persistence)
+    in_time = settings.max_delay + 2 - problem.alarm.persistence - lateness(problem.model)
+    horizon = min(settings.window, max(in_time, 1))
     return calibrated(problem, data, fit_bank(problem, space, signatures, horizon))
 
 

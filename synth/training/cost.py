@@ -103,15 +103,23 @@ def train(runs: Runs, degree: int, pole: float, *, each_run: bool = False) -> Tr
 
 def untrained(signals: Sequence[Signal], degree: int, pole: float) -> Training:
     """Return the cost of the sensor noise alone."""
-    noise = noise_factor(np.array([signal.noise for signal in signals]), degree, pole)
+    deviations = np.array([signal.noise for signal in signals])
+    wraps = np.array([signal.period is not None for signal in signals])
+    noise = noise_factor(deviations * ~wraps, degree, pole)
+    if wraps.any():
+        noise += noise_factor(deviations * wraps, degree, pole, of_change=True)
     floor = noise_factor(RESOLUTION * np.array([s.full_scale for s in signals]), degree, pole)
     return Training(pole, np.zeros((0, len(noise))), (), noise, floor)
 
 
-def noise_factor(deviations: Floats, degree: int, pole: float) -> Floats:
-    """Return the factor for white noise of the given standard deviation on each signal."""
+def noise_factor(
+    deviations: Floats, degree: int, pole: float, *, of_change: bool = False
+) -> Floats:
+    """Return the factor for white noise of these deviations, or for its change in each sample."""
     samples = degree + 1 + settling_time(pole, degree, 1e-8)
-    return np.kron(np.linalg.qr(impulse_responses(pole, degree, samples), "r"), np.diag(deviations))
+    responses = impulse_responses(pole, degree, samples + of_change)
+    responses = np.diff(responses, axis=0, prepend=0) if of_change else responses
+    return np.kron(np.linalg.qr(responses, "r"), np.diag(deviations))
 
 
 def _regressors(run: Run, degree: int, pole: float) -> Iterator[Floats]:
