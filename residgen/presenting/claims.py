@@ -38,7 +38,7 @@ def certain(record: Record, promise: Guarantee) -> str:
     attack, design = record.evidence.attack, record.design
     if promise.scale >= 1e9:
         return "some attacks of any size stay unseen"
-    when = within(record, design.window - 1)
+    when = within(record, promise.within or design.window - 1)
     if attack is not None and attack.norm:
         return f"every mix longer than {figure(promise.scale * attack.norm)} alarms {when}"
     return f"steps above {figure(promise.scale)} times the stated size alarm {when}"
@@ -156,7 +156,9 @@ def lasting(record: Record) -> str:
     """Say whether the alarm stays up while an attack goes on."""
     fading, design = record.exposure.fading, record.design
     if fading is None:
-        return "In the model, the alarm stays up as long as the attack goes on."
+        text = "In the model, the alarm stays up as long as the attack goes on."
+        rests = " It is quiet only under loads like those of training, as decoupling was relaxed."
+        return text + rests * record.evidence.relaxed
     attack = largest_terms(fading.attack, record.model.faults)
     attack = attack if np.count_nonzero(fading.attack) <= 2 else _faults(record, fading.attack)
     ends = f"ends after {duration(fading.samples * design.sample_time)}"

@@ -74,7 +74,7 @@ def _sensors(design: Design) -> list[_Sensor]:
     """Split the residuals, in thresholds, among the signals: each one's term on the whole."""
     if design.pools:
         return [_Sensor(signal, 0.0, 0.0) for signal in design.signals]
-    attack = design.attack_signals[: design.window + max(one.samples for one in design.columns)]
+    attack = design.attack_signals[: design.attack_samples]
     wraps = [signal.period is not None for signal in design.signals]
     columns = Columns(design.delayed)(np.where(wraps, np.diff(attack, axis=0, prepend=0), attack))
     owners = np.eye(len(design.signals))[[column.signal for column in design.columns]]

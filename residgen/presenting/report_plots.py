@@ -65,11 +65,9 @@ def unseen_charts(record: Record) -> list[Chart]:
     ranges = [
         signals[name].full_scale if name in signals else np.inf for name in record.model.signals
     ]
-    moved = int(np.argmax(np.abs(curve[-1][1].effects) / ranges))
-    name = record.model.signals[moved]
 
     def measures(unseen: Unseen) -> tuple[float, float]:
-        return unseen.size, abs(unseen.effects[moved])
+        return unseen.size, float(np.abs(unseen.effects / ranges).max())
 
     values = np.array([[measures(step), measures(ramp)] for _, step, ramp in curve])
     # A rate that rests on fewer than three rises is not drawn as counted.
@@ -82,9 +80,14 @@ def unseen_charts(record: Record) -> list[Chart]:
     with np.errstate(divide="ignore", over="ignore"):
         between = record.design.sample_time / np.array([counted, modelled])
     x = _time_axis(between[np.isfinite(between)])
-    unit = f" [{signals[name].unit}]" if name in signals and signals[name].unit else ""
-    titles = "Size of the largest silent attack", f"The true change that it causes in {name}{unit}"
+    titles = (
+        "Size of the largest silent attack",
+        "The largest true change that it causes, in full scales",
+    )
     here = [index for index, (rate, _, _) in enumerate(curve) if rate.scale == 1]
+    trusted = not any(
+        one.calibration and one.calibration.doubts for one in record.evidence.residuals
+    )
     charts = []
     for title, own in zip(titles, values.transpose(2, 1, 0), strict=True):
         if own[0].min() <= 1e-9 * (own.max() or 1):
@@ -94,7 +97,9 @@ def unseen_charts(record: Record) -> list[Chart]:
             shown = np.isfinite(times)
             lines[f"attacked{kind}"] = times[shown], own[0, shown]
             lines[f"clean{kind}"] = times[shown], own[1, shown]
-        marks = [(between[1, i], own[0, i], "this detector") for i in here if modelled[i]]
+        marks = [
+            (between[1, i], own[0, i], "this detector") for i in here if modelled[i] and trusted
+        ]
         charts.append(chart(x, Axis.decades(title, own[0].min(), own.max()), lines, marks))
     return charts
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from synth.detector.design import Design
+from synth.detector.design import Design, Residual
 from synth.errors import InputError
 from synth.evidence.findings import Evidence
 from synth.limits import (
@@ -13,8 +13,10 @@ from synth.limits import (
     MAX_WINDOW,
     check_positive,
     check_range,
+    require_positive,
 )
 from synth.model.plant import Model
+from synth.problem import with_conditions
 from synth.settings import SLOWEST_POLE
 
 
@@ -25,7 +27,9 @@ def check_consistency(design: Design, evidence: Evidence, model: Model) -> None:
         _check_design(evidence.baseline, "evidence.baseline")
     if len(evidence.residuals) != len(design.residuals):
         raise InputError("evidence.residuals must have one entry for each of design.residuals.")
-    if set(design.signal_names) - set(model.signals):
+    if len(evidence.conditions) not in (0, len(design.conditions)):
+        raise InputError("evidence.conditions must have one entry for each of design.conditions.")
+    if set(design.signal_names) - set(with_conditions(model.signals, design.conditions)[1]):
         raise InputError("design.signals names a signal that the model does not have.")
     _check_shape(
         "evidence.guarantee.weakest_attack", evidence.weakest_attack.shape, len(model.faults)
@@ -62,6 +66,7 @@ def _check_design(design: Design, place: str) -> None:
         _check_shape(f"{place}.{name}", shape, max(shape[0], 1), signals)
     for signal in design.signals:
         check_positive(f'full_scale of "{signal.name}"', signal.full_scale)
+    _check_readings(design, place)
     for channel in design.channels:
         check_range(
             f'the pattern of "{channel.name}"', channel.pattern, 1, 2 ** len(design.residuals) - 1
@@ -71,8 +76,48 @@ def _check_design(design: Design, place: str) -> None:
         _check_shape(f"{at}.taps", residual.taps.shape, len(residual.taps), len(design.columns))
         check_range(f"the degree of {at}", residual.degree, 0, MAX_DEGREE)
         check_range(f"{at}.pole", residual.pole, -SLOWEST_POLE, SLOWEST_POLE)
-        check_positive(f"{at}.threshold", residual.threshold)
-        check_range(f"{at}.release", residual.release, 0, residual.threshold)
+        _check_rows(design, residual, at)
+        _check_levels(design, residual, at)
+
+
+def _check_readings(design: Design, place: str) -> None:
+    check_range(f"{place}.longest_startup", design.longest_startup, 0, MAX_SAMPLE_COUNT)
+    if design.hold > design.startup:
+        check_positive(f"{place}.startup", design.startup)
+    for signal in design.signals:
+        if signal.period not in (None, signal.full_scale):
+            raise InputError(f'the period of "{signal.name}" must equal its full_scale.')
+    for number, column in enumerate(design.delayed, 1):
+        check_range(f"{place}.delayed[{number}].signal", column.signal, 0, len(design.signals) - 1)
+        check_range(f"{place}.delayed[{number}].samples", column.samples, 1, MAX_SAMPLE_COUNT)
+    for number, condition in enumerate(design.conditions, 1):
+        if set(condition.signals) - set(design.signal_names):
+            raise InputError(f"{place}.conditions[{number}] reads a signal that is not an input.")
+
+
+def _check_rows(design: Design, residual: Residual, at: str) -> None:
+    if residual.sections is not None:
+        _check_shape(f"{at}.sections", residual.sections.shape, *residual.taps.shape)
+    if residual.pooled:
+        if residual is not design.residuals[0]:
+            raise InputError(f"{at} is pooled, which only the first residual can be.")
+        _check_shape(f"{at}.pooled", (len(residual.pooled),), len(residual.taps))
+    require_positive(residual, "clip")
+    for signal in (*residual.pooled, residual.suspect or 0):
+        check_range(f"a signal's number in {at}", signal, 0, len(design.signals) - 1)
+
+
+def _check_levels(design: Design, residual: Residual, at: str) -> None:
+    _check_shape(f"{at}.raised", (len(residual.raised),), len(design.conditions))
+    for number, levels in enumerate(residual.levels):
+        here = f"{at}.raised[{number}]" if number else at
+        check_positive(f"{here}.threshold", levels.threshold)
+        check_range(f"{here}.release", levels.release, 0, levels.threshold)
+        if [levels.warning is not None, levels.warning_release is not None] != [design.warns] * 2:
+            raise InputError(f"{here}: all levels have a warning with its release, or none has.")
+        if levels.warning is not None and levels.warning_release is not None:
+            check_range(f"{here}.warning", levels.warning, 0, levels.threshold)
+            check_range(f"{here}.warning_release", levels.warning_release, 0, levels.warning)
 
 
 def _check_shape(name: str, shape: tuple[int, ...], *expected: int) -> None:
