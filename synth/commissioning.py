@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from synth.errors import InputError, quoted
 from synth.evidence.findings import ConditionEvidence, Evidence
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
+from synth.search.safeguards import with_backstops, with_condition_costs
 from synth.settings import AlarmSettings
 from synth.training.normal import NormalBlocks
 from synth.training.recording import Block, first_readings
@@ -77,6 +79,10 @@ def commissioned(
     design = with_levels(with_limits(design, survey), survey, site.alarm, promises.reach)
     if site.alarm.startup == "auto":
         design = with_hold(design, np.array([one.peak for one in evidence.residuals]))
+
+    recordings = (_columns(site, design, one) for one in (calibration, training))
+    design = with_condition_costs(design, chain.from_iterable(recordings))
+    design = with_backstops(design, site.model, site.attack)
 
     levels = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
     promise = promises.guarantee(levels[0])

@@ -195,7 +195,7 @@ class Design:
     excerpt : (samples, signals) attack-free readings from the start of one run.
     attack_signals : (samples, signals) deviations that the weakest attack causes in the
         model, from its start and for at least one window.
-    learning : what the device needs to retrain residual 0, when retraining is on.
+    learning : what the device needs to retrain the first residuals, when retraining is on.
     delayed : the filters' columns after those of the signals.
     conditions : the first that applies chooses the levels.
     latch : an alarm stays up until it is acknowledged.

@@ -35,22 +35,16 @@ def check_consistency(design: Design, evidence: Evidence, model: Model) -> None:
         "evidence.guarantee.weakest_attack", evidence.weakest_attack.shape, len(model.faults)
     )
     if (learning := design.learning) is not None:
-        coordinates, directions = learning.z.size, len(learning.attack.basis)
-        _check_shape(
-            "design.learning.basis",
-            learning.basis.shape,
-            *design.residuals[0].taps.shape,
-            coordinates,
-        )
-        _check_shape("design.learning.noise", learning.noise.shape, coordinates, coordinates)
-        _check_shape("design.learning.G", learning.G.shape, directions, coordinates)
-        _check_shape(
-            "design.learning.step_response",
-            learning.step_response.shape,
-            design.window,
-            directions,
-            coordinates,
-        )
+        retrained = design.residuals[: len(learning.aims)]
+        if len(retrained) < len(learning.aims) or len(learning.conditions) != len(
+            design.conditions
+        ):
+            raise InputError(
+                "design.learning does not match the design's residuals and conditions."
+            )
+        for residual in retrained:
+            for key, array, shape in learning.shapes(residual.taps.shape, design.window):
+                _check_shape(f"design.learning.{key}", array.shape, *shape)
 
 
 def _check_design(design: Design, place: str) -> None:
