@@ -14,7 +14,7 @@ class CodeOptions:
 
     Attributes
     ----------
-    form : "unrolled" is the fastest and "loop" the smallest; "auto" unrolls up to 512 taps.
+    form : "unrolled" is the fastest and "loop" the smallest; "auto" unrolls up to 2,048 taps.
     fused : f32 uses fused multiply-add.
     """
 

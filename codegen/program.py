@@ -27,7 +27,7 @@ FORMATS: dict[str, NumberFormat] = {
     for number_format in (FloatFormat(64), FloatFormat(32), FixedFormat(32), FixedFormat(16))
 }
 _FUSED = {"f32": FloatFormat(32, fused=True)}
-_MOST_UNROLLED_TAPS = 512
+_MOST_UNROLLED_TAPS = 2048
 
 
 @dataclass(frozen=True, eq=False)

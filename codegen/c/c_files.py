@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from codegen.c.kernel import plan_kernel
+from codegen.c.tuning import plan_kernels
 from codegen.exact.golden import golden_vectors
 from codegen.formats.sections import column_signals
 from codegen.program import Program, preferred
@@ -31,7 +31,7 @@ def detector_files(program: Program) -> dict[str, str]:
     vectors = golden_vectors(program)
     return {
         f"{stem}.h": render("c/detector.h.j2", program=program),
-        f"{stem}.c": render("c/detector.c.j2", program=program, kernel=plan_kernel(program)),
+        f"{stem}.c": render("c/detector.c.j2", program=program, kernels=plan_kernels(program)),
         f"{stem}_selftest.c": render("c/selftest.c.j2", program=program, vectors=vectors),
     }
 

@@ -1,62 +1,128 @@
-"""The plan for a program's Thumb-2 dot products, which load several operands per instruction."""
+"""The order of loads and products on Thumb-2, which no compiler finds by itself.
+
+On a Cortex-M4 a load takes two cycles, but only one behind another load. So the code loads as many
+operands as there are free registers, and then multiplies them all. Rows that are summed together
+share the loads of their inputs, but their sums take registers. Zero taps cost nothing.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
+from typing import Any, cast
 
-import numpy as np
-
+from codegen.formats.fixed import FixedFilter
 from codegen.formats.number_format import Filter
 from codegen.program import Program
 
-# With fewer signals the inputs stay in registers, and with more zeros skipping them wins.
-_FEWEST_SIGNALS = 5
-_LEAST_DENSITY = 0.75
-# r7 and r9 are left alone: some builds keep a frame pointer or a static base in them.
-_CORE_REGISTERS = ("r4", "r5", "r6", "r8", "r10", "r11", "r12", "lr")
-_FLOAT_REGISTERS = tuple(f"s{number}" for number in range(4, 32))
+# Of 14 core registers, three point at the state, the inputs and the taps; the caller saves no more
+# than 16 of the floating-point ones.
+_CORE_REGISTERS, _FLOAT_REGISTERS = 11, 16
+_FEWEST_FREE = 4
+
+
+@dataclass(frozen=True, order=True)
+class Operand:
+    """What a tap is multiplied by: a column, or two in one word, or else a section's state."""
+
+    section: bool
+    index: int
+    columns: int = 1
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """How the dense filters of a program are computed.
+class Product:
+    """One multiplication. ``place`` is the tap's in the filter's table, which is in load order."""
 
-    Attributes
-    ----------
-    filters : those that use the kernel.
-    paired : two 16-bit inputs share a register, and meet the taps of several rows. Otherwise
-        each row is summed by itself, from a block of inputs and a block of taps at a time.
-    taps, inputs : the registers that they are loaded into.
-    """
+    row: int
+    operand: Operand
+    tap: Any
+    place: int
+    loads: bool
+    """It is the first to use its operand."""
+    opens: bool
+    """It is the first of its row."""
 
-    filters: tuple[Filter, ...]
-    paired: bool
-    taps: tuple[str, ...]
-    inputs: tuple[str, ...]
 
-    def groups(self, rounded: Filter) -> list[range]:
-        """Return the rows of a filter that are summed together."""
-        rows, most = range(len(rounded.taps)), len(self.taps) if self.paired else 1
-        return [rows[start : start + most] for start in rows[::most]]
+@dataclass(frozen=True)
+class Group:
+    """Rows that are summed together. Each batch is loaded as a whole, and then multiplied."""
+
+    rows: range
+    batches: tuple[tuple[Product, ...], ...]
 
     @property
-    def group_sizes(self) -> list[int]:
-        """The sizes that occur among the groups; each needs a routine."""
-        return sorted({len(rows) for rounded in self.filters for rows in self.groups(rounded)})
+    def products(self) -> list[Product]:
+        """The products of all batches."""
+        return [product for batch in self.batches for product in batch]
+
+    @property
+    def load_cycles(self) -> int:
+        """The cycles beyond those that each product takes in any case."""
+        return len(self.batches) + sum(product.loads for product in self.products)
 
 
-def plan_kernel(program: Program) -> Kernel | None:
-    """Return the plan, or None where plain C is as good or the processor lacks the format."""
-    count = len(program.design.signals)
-    dense = tuple(
-        f for f in program.filters if not f.pooled and np.mean(f.taps != 0) >= _LEAST_DENSITY
-    )
-    if program.form == "loop" or program.format.name == "f64":
-        return None
-    if count < _FEWEST_SIGNALS or not dense or program.design.delayed:
-        return None
-    registers = _CORE_REGISTERS if program.format.fixed else _FLOAT_REGISTERS[: 2 * count]
-    half = len(registers) // 2
-    if program.format.input_dtype.itemsize == 2:
-        return Kernel(dense, True, registers[:half], ("r12",))
-    return Kernel(dense, False, registers[:half], registers[half:])
+Terms = dict[Operand, Any]
+
+
+def thumb2_groups(program: Program, rounded: Filter) -> list[Group]:
+    """Cut a filter's rows into the groups that need the fewest cycles."""
+    name, rows = program.format.name, range(len(rounded.taps))
+    registers = _CORE_REGISTERS if program.format.fixed else _FLOAT_REGISTERS
+    terms = [_terms(name, rounded, row) for row in rows]
+    best: list[tuple[int, list[Group]]] = [(0, [])]
+    for end in range(1, len(rows) + 1):
+        choices = []
+        for start in reversed(range(end)):
+            free = registers - (end - start) * (2 if name == "q31" else 1)
+            if free < _FEWEST_FREE:
+                break
+            cycles, groups = best[start]
+            place = sum(map(len, terms[:start]))
+            group = schedule(terms, rows[start:end], free, place)
+            choices.append((cycles + group.load_cycles, [*groups, group]))
+        best.append(min(choices, key=lambda choice: choice[0]))
+    return best[-1][1]
+
+
+def schedule(terms: Sequence[Terms], rows: range, free: int, place: int) -> Group:
+    """Order the products of some rows by operand, in batches that fit the free registers."""
+    batches: list[list[Product]] = []
+    places, opened, room = count(place), set(), 0
+    for operand in sorted({operand for row in rows for operand in terms[row]}):
+        for number, row in enumerate(row for row in rows if operand in terms[row]):
+            loads = number == 0
+            if room < 1 + loads:
+                batches.append([])
+                room = free - (not loads)  # an operand that is still needed keeps its register
+            room -= 1 + loads
+            tap = terms[row][operand]
+            batches[-1].append(Product(row, operand, tap, next(places), loads, row not in opened))
+            opened.add(row)
+    return Group(rows, tuple(map(tuple, batches)))
+
+
+def single_terms(rounded: Filter, row: int) -> Terms:
+    """Return a row's taps that are not zero, by column."""
+    return {Operand(False, column): tap for column, tap in rounded.terms[row]}
+
+
+def _terms(format_name: str, rounded: Filter, row: int) -> Terms:
+    terms = single_terms(rounded, row)
+    if format_name == "q15":
+        pairs = {start: rounded.taps[row, start : start + 2] for start in _even(terms)}
+        return {Operand(False, start, len(taps)): _word(*taps) for start, taps in pairs.items()}
+    if format_name == "q31" and not rounded.pooled:  # its sums are exact in any order
+        link, pole = cast(FixedFilter, rounded).links[row], rounded.pole if row else 0
+        terms |= {Operand(True, at): tap for at, tap in ((row - 1, pole), (row, link)) if tap}
+    return terms
+
+
+def _even(terms: Terms) -> set[int]:
+    return {operand.index & ~1 for operand in terms}
+
+
+def _word(low: int, high: int = 0) -> int:
+    """Two 16-bit taps as the signed word that holds them."""
+    return int(high) << 16 | int(low) & 0xFFFF

@@ -7,12 +7,12 @@ import pytest
 
 from codegen.options import CodeOptions
 from tests.codegen.harnesses import write_harness
-from tests.designs import random_design, write_c
+from tests.designs import featured_design, random_design, write_c
 from tests.support import STRICT, tool
 
 CASES = [
-    (random_design(1, signals=5, degree=3, window=5), "unrolled"),
-    (random_design(2, residuals=3, operating_points=True, pole=-0.5), "loop"),
+    (featured_design(1, degree=3, window=5), "unrolled"),
+    (featured_design(2, residuals=3, operating_points=True, pole=-0.5), "loop"),
     (random_design(3, signals=2, residuals=16, degree=1, window=1), "unrolled"),
 ]
 
@@ -44,6 +44,14 @@ def test_f32_and_fixed_point_are_exact_on_an_avr(tmp_path, design, form):
     runner = [tool("simavr"), "-m", "atmega1284p", "-f", "16000000"]
     found = results(tmp_path, design, options, compiler, runner)
     assert found == {"int": "16", "big_endian": "0", "det_f32": "0", "det_q31": "0", "det_q15": "0"}
+
+
+def test_the_selftest_of_25_signals_fits_the_2_kb_of_an_atmega328p(tmp_path):
+    design = random_design(signals=25, degree=3, window=20)
+    compiler = [tool("avr-gcc"), "-Os", "-mmcu=atmega328p"]
+    runner = [tool("simavr"), "-m", "atmega328p", "-f", "16000000"]
+    found = results(tmp_path, design, CodeOptions(formats=("q31",)), compiler, runner)
+    assert found["det_q31"] == "0"
 
 
 def test_f64_refuses_a_target_whose_double_has_32_bits(tmp_path):

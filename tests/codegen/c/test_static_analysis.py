@@ -10,7 +10,7 @@ from codegen.learner.learner_files import source_names
 from codegen.options import CodeOptions
 from codegen.program import lower
 from tests.codegen.harnesses import write_harness
-from tests.designs import random_design, write_c
+from tests.designs import featured_design, random_design, write_c
 from tests.learners import commissioned, write_learner
 from tests.support import ROOT, tool
 
@@ -24,6 +24,8 @@ CASES = {
         random_design(2, pole=-0.6, residuals=2, operating_points=True),
         CodeOptions(form="loop"),
     ),
+    "featured": (featured_design(operating_points=True, window=3), CodeOptions()),
+    "featured loop": (featured_design(1, signals=3, window=3), CodeOptions(form="loop")),
 }
 
 
@@ -32,7 +34,7 @@ def eva(folder, program):
     harness = write_harness("eva.c", folder, program=program)
     command = [tool("frama-c"), "-eva", "-warn-signed-downcast", "-eva-auto-loop-unroll", "100"]
     command += ["-eva-slevel", "4", "-eva-split-return", "auto"]
-    if not program.has_operating_points:  # The range check has a path for each input.
+    if program.form == "unrolled" or program.takes_inputs_as_columns:  # A path for each input.
         command += ["-eva-slevel-function", f"{program.prefix}_in_range:200"]
     command += ["-eva-no-print", "-eva-no-show-progress", harness, folder / f"c/{program.prefix}.c"]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -41,8 +43,10 @@ def eva(folder, program):
     return findings
 
 
-@pytest.mark.parametrize("name", ["q31", "q15"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("case", "name"),
+    [*zip(CASES, ["q31", "q15", "q31", "q31", "q15"], strict=True), ("dense", "q15")],
+)
 def test_no_input_causes_a_run_time_error(tmp_path, case, name):
     design, options = CASES[case]
     assert eva(write_c(tmp_path, design, options), lower(design, name, options)) == []
@@ -62,6 +66,7 @@ def misra(sources):
         re.findall(r"^\| (\d+\.\d+) ", (ROOT / "docs/integration.md").read_text(), re.MULTILINE)
     )
     command = [tool("cppcheck"), "-q", "--addon=misra", "--std=c99", "--platform=unix32"]
+    command += ["-D__STDC__"]  # any -D keeps it from trying each #if, so it sees the portable C
     command += ["--enable=warning,portability,style", "--template={severity} {id} {file}:{line}"]
     report = subprocess.run([*command, *sources], capture_output=True, text=True, check=True).stderr
     assert set(re.findall(r"misra-c2012-([\d.]+)", report)) <= documented, report
@@ -71,7 +76,11 @@ def misra(sources):
 
 @pytest.mark.parametrize(
     ("case", "formats"),
-    [("dense", ("f32", "q31")), ("slow bank", ("f64", "q15")), ("loop", ("f32", "q15"))],
+    [
+        ("featured", ("f32", "q31")),
+        ("slow bank", ("f64", "q15")),
+        ("featured loop", ("f32", "q15")),
+    ],
 )
 def test_misra_is_kept_apart_from_the_documented_deviations(tmp_path, case, formats):
     design, options = CASES[case]

@@ -1,14 +1,26 @@
 """The exact models against the float reference. Verification ties the C to the models."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from codegen.exact.exact_model import ExactModel
-from codegen.exact.raw_engine import STARTING, compare
+from codegen.exact.exact_model import ExactInputs, ExactModel
+from codegen.exact.golden import golden_vectors
+from codegen.exact.raw_engine import (
+    ALARM,
+    CONDITION_SHIFT,
+    LATCHED,
+    OVERDUE,
+    STARTING,
+    WARNING,
+    compare,
+)
 from codegen.exact.stimuli import invalid_readings, standard_runs, worst_case
 from codegen.program import FORMATS, lower
+from synth.detector.design import Signal
 from synth.detector.reference import Reference
-from tests.designs import random_design, varied_design
+from tests.designs import featured_design, random_design, varied_design
 
 every_format = pytest.mark.parametrize("name", FORMATS)
 
@@ -90,3 +102,54 @@ def test_a_difference_is_counted_in_bits_and_placed():
         3,
         "a run, sample 1: residual[1] is -0.0, not 0.0",
     )
+
+
+@pytest.mark.parametrize("name", ["f64", "f32", "q31"])
+def test_every_feature_gives_the_references_status(name):
+    design = featured_design(1, operating_points=True)
+    runs = standard_runs(design)
+    readings = np.vstack([run for title, run in runs.items() if "condition" in title])
+    found = []
+    for engine in (Reference(design), ExactModel(lower(design, name))):
+        first = engine.process(readings[:700])
+        engine.acknowledge()
+        found.append((first, engine.process(readings[700:])))
+    for field in ("alarms", "warning", "condition", "overdue", "latched", "suspects"):
+        expected, actual = (np.concatenate([getattr(part, field) for part in one]) for one in found)
+        assert len(np.unique(expected)) > 1, field
+        assert np.array_equal(actual, expected), field
+
+
+@pytest.mark.parametrize("name", ["q31", "q15"])
+def test_an_angle_adds_up_exactly_however_often_it_wraps(name):
+    design = featured_design(features=["period"], signals=1, residuals=1)
+    program, period = lower(design, name), design.signals[0].period
+    turns = np.arange(8 * 300 + 1) * 3 / 8
+    inputs = program.format.encode(turns[:, None] % 1 * period, design.signals)
+    changes, valid = ExactInputs(program)(inputs)
+    assert valid.all()
+    assert changes.sum(dtype=np.int64) == 900 * program.format.full_scale
+
+
+@every_format
+@pytest.mark.parametrize("operating_point", [0.0, 0.7, "first"])
+def test_a_reading_that_just_reaches_a_conditions_level_starts_it(name, operating_point):
+    design = featured_design(features=["conditions"])
+    breaker = Signal("breaker", 3.0, operating_point=operating_point)
+    (condition,) = [replace(one, beyond=1.0) for one in design.conditions if one.name == "open"]
+    design = replace(design, signals=(*design.signals[:-1], breaker), conditions=(condition,))
+    readings = np.tile(design.excerpt[0], (5, 1))
+    readings[:, -1] = 0.7 * (operating_point != 0) + np.array([0, 0.99, 1, -0.99, -1])
+    found = ExactModel(lower(design, name)).process(readings).condition
+    assert found.tolist() == [-1, -1, 0, -1, 0]
+
+
+@every_format
+def test_the_golden_vectors_end_in_every_state(name):
+    design = featured_design(2)
+    vectors = golden_vectors(lower(design, name))
+    ends = [int(vector.outputs.status[-1]) for vector in vectors]
+    assert {status >> CONDITION_SHIFT for status in ends} == {0, 1, 2, 3}
+    assert {status & (ALARM | WARNING) for status in ends} == {0, ALARM, WARNING, ALARM | WARNING}
+    assert any(status & OVERDUE for status in ends)
+    assert ends[-2] & LATCHED and vectors[-1].acknowledge and not ends[-1] & ALARM

@@ -14,7 +14,7 @@ from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower
 from synth.detector.filtering import section_rows
 from synth.detector.reference import Reference
-from tests.designs import random_design, varied_design
+from tests.designs import featured_design, random_design, varied_design
 
 
 def real_outputs(design, readings):
@@ -68,6 +68,40 @@ def test_no_format_passes_its_bound(design):
         detection = ExactModel(program).process(readings)
         assert largest_gap(detection.residual[:, 0], residual) <= program.filters[0].residual_error
         assert largest_gap(detection.energy[:, 0], norm) <= program.filters[0].norm_error
+
+
+@pytest.mark.parametrize("clip", [8.0, None])
+@pytest.mark.parametrize("name", ["f32", "q31", "q15"])
+def test_a_pool_with_delays_and_an_angle_keeps_its_bounds(name, clip):
+    design = featured_design(3, ["pooled", "delayed", "period"], operating_points=True)
+    design = replace(
+        design, residuals=(replace(design.residuals[0], clip=clip), design.residuals[1])
+    )
+    sizes = np.geomspace(1e-5, 0.24, 400)[:, None]  # an angle moves by less than half a period
+    readings = within_range(design, sizes * scattered(design, 400))
+    program = lower(design, name)
+    exact, real = ExactModel(program).process(readings), Reference(design).process(readings)
+    for index, rounded in enumerate(program.filters):
+        size_error = np.abs(np.abs(exact.residual) - np.abs(real.residual))[:, index].max()
+        norm_error = np.abs(exact.energy - real.energy)[:, index].max()
+        assert 0 < size_error <= rounded.residual_error
+        assert 0 < norm_error <= rounded.norm_error
+
+
+@pytest.mark.parametrize("deviations", [4, 1000])
+def test_a_large_pool_is_fine_in_q31_and_holds_its_worst_case(deviations):
+    design = featured_design(0, ["pooled"], signals=200, residuals=1, window=10)
+    rng, full_scale = np.random.default_rng(0), [signal.full_scale for signal in design.signals]
+    taps = rng.standard_normal((200, 200)) * (rng.random((200, 200)) < 0.04)
+    pool = replace(design.residuals[0], taps=taps * deviations / full_scale, pooled=(*range(200),))
+    design = replace(design, residuals=(replace(pool, threshold=1.0, release=1.0),))
+    program = lower(design, "q31")
+    assert program.pool.residual_error < 1e-3
+    loudest = int(np.argmax(program.pool.bounds))
+    readings = np.tile(worst_case(design, pool, loudest)[-1], (200, 1))
+    exact, real = ExactModel(program).process(readings), Reference(design).process(readings)
+    assert exact.energy[-1] == pytest.approx(real.energy[-1], rel=1e-5)
+    assert exact.suspects[-1, 0] == loudest
 
 
 def test_the_q15_bound_can_nearly_be_reached():

@@ -53,7 +53,7 @@ def test_only_f32_is_fused():
 
 
 def test_a_large_filter_takes_the_loop_form_unless_told_otherwise():
-    large = random_design(signals=200, degree=3)
+    large = random_design(signals=600, degree=3)
     assert lower(random_design(signals=25, degree=3), "q31").form == "unrolled"
     assert lower(large, "q31").form == "loop"
     assert lower(large, "q31", CodeOptions(form="unrolled")).form == "unrolled"

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 
 import pytest
 
@@ -7,14 +8,15 @@ from codegen.program import lower_all
 from firmware_sim.verification.detector_check import verify_detector
 from residgen.actions.designing import design as synthesise
 from residgen.project.spec import load_spec
-from tests.designs import random_design, varied_design, write_c
-from tests.support import shared, tool
+from tests.designs import featured_design, random_design, write_c
+from tests.support import STRICT, shared, tool
 
 pytest.importorskip("unicorn")
 
 KERNELS = CodeOptions(formats=("f32", "q31", "q15"))
 # Two sizes of row group, an odd signal, and blocks that do not fill the registers.
 ODD_BANK = random_design(signals=9, degree=4, pole=0.5, residuals=2, window=3)
+POOL = featured_design(0, ["pooled", "delayed", "sparse"], operating_points=True, window=3)
 
 
 def verified(folder, design, options, target, flags=()):
@@ -28,7 +30,7 @@ def verified(folder, design, options, target, flags=()):
 @pytest.mark.parametrize("target", ["cortex-m4", "cortex-m0"])
 def test_every_format_is_exact_with_gcc(tmp_path, target):
     tool("arm-none-eabi-gcc")
-    result = verified(tmp_path, varied_design(3), CodeOptions(fused=True), target)
+    result = verified(tmp_path, POOL, CodeOptions(fused=True), target)
     assert result.compiler == "arm-none-eabi-gcc"
 
 
@@ -36,35 +38,51 @@ def test_every_format_is_exact_with_gcc(tmp_path, target):
 def test_pip_alone_is_enough(tmp_path, monkeypatch, target):
     pytest.importorskip("ziglang")
     monkeypatch.setattr(shutil, "which", lambda name: None)
-    design = random_design(signals=5, degree=1, window=3)
-    assert verified(tmp_path, design, CodeOptions(fused=True), target).compiler == "zig cc"
+    design = random_design(signals=6, degree=2, window=3)
+    assert verified(tmp_path, design, KERNELS, target).compiler == "zig cc"
 
 
 @pytest.mark.parametrize(
-    "flags", [["-O0"], ["-O3", "-flto"], ["-Os", "-fno-omit-frame-pointer", "-ffixed-r9"]]
+    ("target", "flags"),
+    [
+        ("cortex-m4", ["-O0"]),
+        ("cortex-m4", ["-O3", "-flto"]),
+        ("cortex-m0", ["-Os", "-fno-omit-frame-pointer", "-ffixed-r9"]),
+    ],
 )
-def test_the_assembly_is_exact_under_any_options(tmp_path, flags):
+def test_the_assembly_is_exact_under_any_options(tmp_path, target, flags):
     tool("arm-none-eabi-gcc")
-    verified(tmp_path, ODD_BANK, KERNELS, "cortex-m4", flags)
+    verified(tmp_path, ODD_BANK, KERNELS, target, flags)
 
 
-def test_the_portable_form_gives_the_same_bits_in_more_instructions(tmp_path):
-    design = random_design(signals=25, degree=3)
-    options = CodeOptions(formats=KERNELS.formats, fused=True)
-    portable = [f"-DDET_{name.upper()}_PORTABLE" for name in options.formats]
-    fast, plain = (
-        verified(tmp_path, design, options, "cortex-m4", f).checks for f in ([], portable)
-    )
-    assert all(
-        a.footprint.instructions < b.footprint.instructions
-        for a, b in zip(fast, plain, strict=True)
-    )
+@pytest.mark.parametrize("core", ["cortex-m4 -mfloat-abi=hard", "cortex-m0plus"])
+@pytest.mark.parametrize("flags", ["-O2 -mpic-register=r10", "-O0 -mpic-register=r9 -ffixed-r10"])
+def test_the_assembly_compiles_when_registers_are_taken(tmp_path, core, flags):
+    design = random_design(signals=5, degree=3)
+    sources = write_c(tmp_path, design, KERNELS).glob("c/det_???.c")
+    options = f"-mcpu={core} {flags} -fPIC -msingle-pic-base -fno-omit-frame-pointer -c".split()
+    command = [tool("arm-none-eabi-gcc"), "-std=c99", *STRICT, *options, *sources]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert len(list(tmp_path.glob("*.o"))) == len(KERNELS.formats)
+
+
+@pytest.mark.parametrize(
+    ("target", "formats"), [("cortex-m4", KERNELS.formats), ("cortex-m0plus", ("q31", "q15"))]
+)
+def test_the_portable_form_gives_the_same_bits_in_more_cycles(tmp_path, target, formats):
+    tool("arm-none-eabi-gcc")
+    design, options = random_design(signals=6, degree=3, window=3), CodeOptions(formats)
+    portable = [f"-DDET_{name.upper()}_PORTABLE" for name in formats]
+    fast, plain = (verified(tmp_path, design, options, target, f).checks for f in ([], portable))
+    assert all(a.footprint.cycles < b.footprint.cycles for a, b in zip(fast, plain, strict=True))
 
 
 def test_a_changed_tap_of_the_assemblys_table_gives_differing_bits(tmp_path):
     options = CodeOptions(formats=("q31",))
     source = write_c(tmp_path, ODD_BANK, options) / "c/det_q31.c"
-    source.write_text(source.read_text().replace("/* for dot[1] */", "/* for dot[1] */ 1000 +"))
+    source.write_text(
+        source.read_text().replace("order of loading */", "order of loading */ 1000 +")
+    )
     (check,) = verify_detector(tmp_path, lower_all(ODD_BANK, options), "cortex-m4").checks
     assert check.differing_bits > 0
     assert check.footprint is None
