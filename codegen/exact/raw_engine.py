@@ -126,10 +126,9 @@ class RawEngine(ABC):
     def reset(self) -> None:
         """Start a new run."""
 
+    @abstractmethod
     def acknowledge(self) -> None:
-        """Let go of the alarms that the latch holds."""
-        if self.program.design.latch:
-            raise NotImplementedError
+        """Let go of the alarms that the latch holds; without a latch, do nothing."""
 
     @abstractmethod
     def step(self, inputs: Raw) -> Outputs:

@@ -197,13 +197,13 @@ def fused_multiply_add(a: Any, b: Any, c: Any) -> Any:
     The product is exact in double precision. The sum is rounded to odd there, which makes the
     second rounding come out as a single one would (Boldo and Melquiond, 2008).
     """
-    product, addend = np.float64(a) * np.float64(b), np.float64(c)
+    product, addend = a.astype(np.float64) * b, c.astype(np.float64)
     total = product + addend
     part = total - product
     lost = (product - (total - part)) + (addend - part)
     even = total.view(np.int64) & 1 == 0
     odd = np.where(even & (lost != 0), np.nextafter(total, np.copysign(np.inf, lost)), total)
-    return np.float32(odd)
+    return odd.astype(np.float32)[()]
 
 
 class _FloatArithmetic(Arithmetic):
