@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from residgen.actions.labelling import Label, Labelling, Labels
 from residgen.actions.running import build_blocks, detect, detector
 from residgen.project.build_folder import Build, BuildOrFolder, load_build
-from residgen.traces import Source
-from residgen.traces.steps.rows import open_rows
+from residgen.project.label_columns import is_label
+from residgen.traces import Source, list_columns
+from synth.alarm.fault_responses import design_readings
 from synth.arrays import Floats
-from synth.errors import InputError, closest
+from synth.errors import InputError, closest, quoted
 from synth.evidence.scorer import Score, Scorer
-from synth.model.responses import attack_signals, wrapped
+from synth.model.responses import wrapped
 from synth.training.recording import Block, by_run, joined
+
+log = logging.getLogger(__name__)
+
+USUAL_LABEL = "attacked"
 
 
 def score(
@@ -27,11 +35,13 @@ def score(
     inject: Mapping[str, float] | Literal["weakest"] | None = None,
     scale: float = 1.0,
     at: float | None = None,
+    attack: Labels = None,
+    unlabelled: Labels = None,
 ) -> Score:
     """Count detections, delays and false alarms. Each run is held in memory.
 
-    A sample is attacked where a column ``f_<fault>`` is not zero. A trace without such columns
-    is attack-free.
+    A sample is attacked where a column ``f_<fault>`` or ``attacked`` is not zero. A trace without
+    such columns is attack-free. A sample whose label is empty counts nowhere.
 
     Parameters
     ----------
@@ -42,6 +52,14 @@ def score(
         design's weakest attack.
     scale : multiplies the injected attack.
     at : seconds into each run at which it begins; by default, halfway.
+    attack : the number or word, or several, with which the label marks an attack. All other
+        labels are then normal.
+    unlabelled : the labels of samples that nobody has judged, such as -999.
+
+    Raises
+    ------
+    InputError
+        When the labels leave it unclear which marks an attack.
     """
     build = load_build(build)
     if not traces:
@@ -52,25 +70,61 @@ def score(
         raise InputError("scale must be a number other than zero, and at must not be negative.")
     scorer, signals = Scorer(build.design, build.record.evidence), len(build.design.signals)
     running = detector(build, engine)
+    column = label or (None if attack is None and unlabelled is None else USUAL_LABEL)
+    named = {column: Labelling(column, attack, unlabelled)} if column else {}
     for trace in traces:
-        labels = [label] if label else _label_columns(build, trace)
-        runs: Iterable[Block] = map(joined, by_run(build_blocks(build, trace, labels)))
+        labels = named or _usual_labels(build, trace)
+        runs: Iterable[Block] = map(joined, by_run(build_blocks(build, trace, labels=labels)))
         if inject is not None:
             runs = _injected(build, runs, scale * _attack(build, inject), at)
         for block, found in detect(build.design, runs, running):
-            attacked = np.asarray(block.values[:, signals:].any(axis=1))
-            scorer.add(block.run, block.time, attacked, found.alarm, found.energy, found.channel)
+            scorer.add(block, _merged(block.values[:, signals:]), found)
+        for one in () if named else labels.values():
+            if isinstance(one, Labelling):
+                one.check(_name(trace))
+    for one in named.values():
+        one.check(", ".join(dict.fromkeys(map(_name, traces))))
     return scorer.score()
 
 
-def _label_columns(build: Build, trace: Source) -> list[str]:
+def _usual_labels(build: Build, trace: Source) -> dict[str, Callable[[Label], float]]:
+    """Return the trace's ``f_<fault>`` columns, or else its column ``attacked``."""
     if isinstance(trace, np.ndarray):
-        return []
-    columns = open_rows(trace, None, None, build.record.trace_options).selection.names
-    present = {name.casefold() for name in columns}
-    return [
-        name for fault in build.record.model.faults if (name := f"f_{fault}").casefold() in present
-    ]
+        return {}
+    record, listed = build.record, list_columns(trace, build.record.trace_options)
+    readings = {name.casefold() for name in (*record.model.signals, *build.design.signal_names)}
+    others = {
+        one.name.casefold(): one.name for one in listed if one.name.casefold() not in readings
+    }
+    sizes = [name for fault in record.model.faults if (name := others.get(f"f_{fault}".casefold()))]
+    if sizes:
+        return dict.fromkeys(sizes, _is_not_zero)
+    if USUAL_LABEL in others:
+        return {others[USUAL_LABEL]: Labelling(others[USUAL_LABEL])}
+    if unused := [name for name in others.values() if is_label(name)]:
+        log.warning(
+            "%s is scored as attack-free. If its column %s marks attacks, name that with --label.",
+            _name(trace),
+            quoted(unused[:1]),
+        )
+    return {}
+
+
+def _is_not_zero(size: Label) -> float:
+    if isinstance(size, str):
+        raise InputError(
+            f'"{size}" is no size of a fault. For words, name the column with --label.'
+        )
+    return float(size != 0)
+
+
+def _merged(labels: Floats) -> Floats:
+    """A sample is attacked if any column says so, and else unknown if any has no label."""
+    return np.where((labels > 0).any(axis=1), 1.0, labels.sum(axis=1))
+
+
+def _name(trace: Source) -> str:
+    return str(trace) if isinstance(trace, str | os.PathLike) else "the trace"
 
 
 def _attack(build: Build, inject: Mapping[str, float] | Literal["weakest"]) -> Floats:
@@ -88,11 +142,12 @@ def _attack(build: Build, inject: Mapping[str, float] | Literal["weakest"]) -> F
 def _injected(build: Build, runs: Iterable[Block], f: Floats, at: float | None) -> Iterator[Block]:
     """Add the attack to the readings, and a label column after the others."""
     model, design = build.record.model, build.design
-    columns = model.columns(design.signal_names)
     for block in runs:
         samples = len(block.time)
         start = min(samples, samples // 2 if at is None else round(at / design.sample_time))
         values = np.column_stack([block.values, np.arange(samples) >= start])
         if start < samples:
-            values[start:, : len(columns)] += attack_signals(model, f, samples - start)[:, columns]
+            values[start:, : len(design.signals)] += design_readings(
+                design, model, f, samples - start
+            )
         yield replace(block, values=wrapped(values, [signal.period for signal in design.signals]))

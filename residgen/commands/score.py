@@ -1,6 +1,7 @@
 """Count detections, delays and false alarms on labelled or attack-injected traces.
 
-A sample is attacked where a column f_<fault> is not zero.
+A sample is attacked where a column f_<fault>, or the column "attacked", is not zero.
+A sample whose label is empty counts nowhere.
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -8,6 +9,16 @@ from math import isfinite
 from typing import Literal
 
 from residgen.commands import add_engine
+
+_OPTIONS = ("engine", "label", "attack", "unlabelled", "inject", "scale", "at")
+_RATES = (
+    "detection_rate",
+    "false_alarms_per_year",
+    "false_alarm_share",
+    "precision",
+    "recall",
+    "f1",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -17,6 +28,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_engine(parser)
     parser.add_argument("--label", metavar="COLUMN", help="the column that marks attacks instead")
     parser.add_argument(
+        "--attack",
+        action="append",
+        metavar="VALUE",
+        help="the label's number or word for an attack; all others are normal. May be repeated",
+    )
+    parser.add_argument(
+        "--unlabelled",
+        action="append",
+        metavar="VALUE",
+        help="the label of rows that count neither way, such as -999. May be repeated",
+    )
+    parser.add_argument(
         "--inject",
         type=_attack,
         metavar="ATTACK",
@@ -24,7 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the injected attack")
     parser.add_argument("--at", type=float, metavar="SECONDS", help="its start (default: halfway)")
-    parser.add_argument("--json", action="store_true", help="print JSON, with each attack")
+    parser.add_argument("--json", action="store_true", help="print JSON, with each event")
 
 
 def execute(arguments: Namespace) -> int:
@@ -37,10 +60,10 @@ def execute(arguments: Namespace) -> int:
     from residgen.project.build_folder import load_build
 
     build = load_build(arguments.build)
-    options = {key: getattr(arguments, key) for key in ("engine", "label", "inject", "scale", "at")}
+    options = {key: getattr(arguments, key) for key in _OPTIONS}
     result = score(build, *arguments.traces, **options)
-    rates = {key: getattr(result, key) for key in ("detection_rate", "false_alarms_per_year")}
-    text = score_summary(result, build.design.sample_time)
+    rates = {key: getattr(result, key) for key in _RATES}
+    text = score_summary(result, build.design.sample_time, warns=build.design.warns)
     print(json.dumps(rates | dump(result), indent=2) if arguments.json else text)
     return 0
 
