@@ -6,6 +6,7 @@ import hashlib
 import logging
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,18 +14,24 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from residgen.files.spool import Spool
+from residgen.project.data_table import NO_TRAINING
 from residgen.project.record import Input, Record
 from residgen.project.spec import Spec, as_spec, located
 from residgen.traces import Blending, Source, read_blocks
-from synth.commissioning import Site, commissioned
-from synth.errors import NoFilterError, quoted
+from synth.commissioning import Recording, Site, commissioned
+from synth.detector.design import Design
+from synth.errors import InputError, NoFilterError, quoted
+from synth.evidence.findings import Evidence
 from synth.filters.detectability import Analysis, analyze_model
 from synth.filters.restated_problem import as_filters_see, losses
+from synth.from_data.learned_detector import learn_detector
 from synth.problem import Problem
 from synth.synthesis import synthesize
 from synth.training.ranges import Ranges
 
 log = logging.getLogger(__name__)
+
+_Designer = Callable[[Ranges, Recording, Recording], tuple[Design, Evidence]]
 
 
 def analyze(spec: Spec | str | os.PathLike[str]) -> Analysis:
@@ -36,6 +43,11 @@ def analyze(spec: Spec | str | os.PathLike[str]) -> Analysis:
     """
     spec = as_spec(spec)
     with located(spec.label):
+        if not spec.model.has_equations:
+            raise InputError(
+                "with from_data there are no equations to analyse. `residgen build` finds the "
+                "smallest bias on each signal that alarms."
+            )
         degree = None if spec.filter.degree == "auto" else spec.filter.degree
         for loss in losses(spec.model, spec.signals):
             log.warning("%s", loss)
@@ -65,10 +77,7 @@ def design(spec: Spec | str | os.PathLike[str]) -> Record:
 def design_quietly(spec: Spec) -> Record:
     """Like `design`, but leave the design's warnings in its evidence."""
     with located(spec.label):
-        settings = spec.filter, spec.alarm, spec.isolation, spec.retrain
-        own = len(spec.model.signals)
-        pinned = tuple(name for one in spec.conditions if one.beyond for name in one.signals)
-        problem = Problem(spec.name, spec.model, spec.signals[:own], spec.attack, *settings, pinned)
+        designer = _with_model(spec) if spec.model.has_equations else _from_data(spec)
         sources = {
             "train": spec.traces.sources("train"),
             "calibrate": spec.traces.sources("calibrate"),
@@ -81,21 +90,41 @@ def design_quietly(spec: Spec) -> Record:
     with Spool() as train, Spool() as calibrate, threadpool_limits(1):
         for role, spool in (("train", train), ("calibrate", calibrate)):
             inputs += [_read(spec, role, source, ranges, spool) for source in sources[role]]
-        signals = ranges.completed(spec.model, spec.attack, spec.filter.window)
         recordings = (
             train if sources["train"] else None,
             calibrate if sources["calibrate"] else None,
         )
         try:
             with located(spec.label):
-                site = Site(spec.model, signals, spec.attack, spec.conditions, spec.alarm)
-                core = partial(synthesize, replace(problem, signals=signals[:own]))
-                found, evidence = commissioned(site, core, *recordings)
+                found, evidence = designer(ranges, *recordings)
         except NoFilterError as error:
             raise NoFilterError(f"{spec.label} {error}") from None
     warnings = (*_input_warnings(spec, inputs, found.signal_names), *evidence.warnings)
     evidence = replace(evidence, warnings=warnings)
     return Record(found, evidence, spec.codegen, spec.traces.options, spec.model, tuple(inputs))
+
+
+def _with_model(spec: Spec) -> _Designer:
+    """Check the spec before any trace is read, and return what makes its design."""
+    settings, own = (spec.filter, spec.alarm, spec.isolation, spec.retrain), len(spec.model.signals)
+    pinned = tuple(name for one in spec.conditions if one.beyond for name in one.signals)
+    problem = Problem(spec.name, spec.model, spec.signals[:own], spec.attack, *settings, pinned)
+
+    def designer(ranges: Ranges, train: Recording, calibrate: Recording) -> tuple[Design, Evidence]:
+        signals = ranges.completed(spec.model, spec.attack, spec.filter.window)
+        site = Site(spec.model, signals, spec.attack, spec.conditions, spec.alarm)
+        core = partial(synthesize, replace(problem, signals=signals[:own]))
+        return commissioned(site, core, train, calibrate)
+
+    return designer
+
+
+def _from_data(spec: Spec) -> _Designer:
+    """The same without a model. It chooses its ranges about the operating points that it finds."""
+    if not spec.traces.sources("train"):
+        raise InputError(NO_TRAINING)
+    site = Site(spec.model, spec.signals, spec.attack, spec.conditions, spec.alarm)
+    return lambda _, train, more: learn_detector(spec.name, site, spec.filter, train or (), more)
 
 
 def _read(spec: Spec, role: str, source: Source, ranges: Ranges, spool: Spool) -> Input:
@@ -126,7 +155,8 @@ def _input(spec: Spec, role: str, path: Path) -> Input:
 
 def _input_warnings(spec: Spec, inputs: list[Input], used: tuple[str, ...]) -> list[str]:
     warnings = []
-    if unscaled := [s.name for s in spec.signals if math.isinf(s.full_scale) and s.name in used]:
+    unscaled = [s.name for s in spec.signals if math.isinf(s.full_scale) and s.name in used]
+    if unscaled and spec.model.has_equations:
         more = " and more" if len(unscaled) > 5 else ""
         warnings.append(
             f"no full_scale is given for {quoted(unscaled[:5])}{more}, so it is taken from the "

@@ -15,6 +15,7 @@ from typing import Any, Literal
 from codegen.options import CodeOptions
 from residgen.files import schema
 from residgen.files.toml_json import read_toml
+from residgen.project.data_table import WINDOW, WITHOUT_A_MODEL, DataTable, check_learnable
 from residgen.project.model_table import ModelTable, spec_path
 from residgen.traces import Source, TraceOptions
 from synth.detector.design import Condition, Signal
@@ -29,6 +30,8 @@ from synth.settings import AlarmSettings, FilterSettings, IsolationSettings
 
 _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 _LONGEST_NAME = 32
+_UNSTATED_FILTER = FilterSettings()
+_NAMING_KEYS = {"sample_time", "outputs", "inputs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +64,22 @@ class Traces:
         return found
 
     def _files(self, written: str, role: str) -> list[Path]:
-        if (path := spec_path(self.folder, written)).is_file():
-            return [path]
-        matches = glob.glob(written.replace("\\", "/"), root_dir=self.folder, recursive=True)  # noqa: PTH207
-        files = [path for match in sorted(matches) if (path := self.folder / match).is_file()]
-        if not files:
-            beside = [one.name for one in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise InputError(
-                f'[traces] {role}: no file matches "{written}"{closest(path.name, beside)}. '
-                "Paths are relative to the spec."
-            )
-        return files
+        try:
+            return matching_files(self.folder, written)
+        except InputError as error:
+            raise InputError(f"[traces] {role}: {error} Paths are relative to the spec.") from None
+
+
+def matching_files(folder: Path, written: str) -> list[Path]:
+    """Return the file that a path names from ``folder``, or a glob's files in sorted order."""
+    if (path := spec_path(folder, written)).is_file():
+        return [path]
+    matches = glob.glob(written.replace("\\", "/"), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = [path for match in sorted(matches) if (path := folder / match).is_file()]
+    if not files:
+        beside = [one.name for one in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f'no file matches "{written}"{closest(path.name, beside)}.')
+    return files
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +88,7 @@ class Spec:
 
     Attributes
     ----------
+    model : `Model.from_data` where there is none. The default window is then 10.
     name : the start of every generated file name and identifier.
     signals : ranges, noise and operating points. A signal that is left out has no declared noise,
         and like one whose ``full_scale`` is infinite, gets its range from the recordings.
@@ -92,7 +101,7 @@ class Spec:
     traces: Traces = field(default_factory=Traces)
     name: str = "detector"
     signals: tuple[Signal, ...] = ()
-    filter: FilterSettings = field(default_factory=FilterSettings)
+    filter: FilterSettings = field(default_factory=lambda: _UNSTATED_FILTER)
     alarm: AlarmSettings = field(default_factory=AlarmSettings)
     isolation: IsolationSettings | None = None
     retrain: LearningSettings = field(default_factory=LearningSettings)
@@ -121,6 +130,10 @@ class Spec:
                     value = getattr(signal, key)
                     check_range(f'{key} of "{signal.name}"', value, 0, signal.full_scale)
                 check_range(f'gain_error of "{signal.name}"', signal.gain_error, 0, 0.5)
+        if not self.model.has_equations:
+            check_learnable(self.attack, self.filter, self.isolation, self.retrain)
+            if self.filter is _UNSTATED_FILTER:
+                object.__setattr__(self, "filter", FilterSettings(window=WINDOW))
         if self.attack is not None:
             with located("[attack]"):
                 object.__setattr__(self, "attack", self.attack.resolved(self.model.faults))
@@ -204,8 +217,30 @@ class _File:
     condition: tuple[Condition, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class _DataFile(_File):
+    model: DataTable  # type: ignore[assignment]
+
+
+def _tables(written: dict[str, Any], path: Path) -> _File:
+    """Read the tables as those of a spec with a model, or of one with ``from_data``."""
+    model, settings = written.get("model"), written.get("filter", {})
+    if model is None:
+        raise InputError(f'{path}: the key "model" is missing. {WITHOUT_A_MODEL}')
+    if not isinstance(model, Mapping):
+        return schema.load(_File, written, str(path))
+    if model.get("from_data", False) is not False:
+        if isinstance(settings, Mapping):
+            written = written | {"filter": {"window": WINDOW, **settings}}
+        return schema.load(_DataFile, written, str(path))
+    model = {key: value for key, value in model.items() if key != "from_data"}
+    if not model.keys() & ({key.name for key in fields(ModelTable)} - _NAMING_KEYS):
+        raise InputError(f"{path}: [model] there are no matrices. {WITHOUT_A_MODEL}")
+    return schema.load(_File, written | {"model": model}, str(path))
+
+
 def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Spec:
-    """Read and check a spec file, with its model. Traces are not opened yet.
+    """Read and check a spec file, with its model. Of the traces, only a header may be read.
 
     Parameters
     ----------
@@ -221,17 +256,21 @@ def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = 
     for key, change in (changes or {}).items():
         both = isinstance(change, Mapping) and isinstance(written.get(key), Mapping)
         written[key] = {**written[key], **change} if both else change
-    tables = schema.load(_File, written, str(path))
+    tables = _tables(written, path)
     options = TraceOptions(
         **{key.name: getattr(tables.traces, key.name) for key in fields(TraceOptions)}
     )
+    traces = Traces(tables.traces.train, tables.traces.calibrate, options, path.parent)
     with located(f"{path}:"):
         with located("[model]"):
-            model = tables.model.model(path.parent)
+            if isinstance(tables, _DataFile):
+                model, stored = tables.model.model(lambda: traces.sources("train"), options), None
+            else:
+                model, stored = tables.model.model(path.parent), tables.model.path(path.parent)
         return Spec(
             model=model,
             attack=tables.attack,
-            traces=Traces(tables.traces.train, tables.traces.calibrate, options, path.parent),
+            traces=traces,
             name=tables.name,
             signals=tables.signals.signals(with_conditions(model.signals, tables.condition)[1]),
             filter=tables.filter,
@@ -239,7 +278,7 @@ def load_spec(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = 
             isolation=tables.isolation,
             retrain=tables.retrain,
             codegen=tables.codegen,
-            files=tuple(one for one in (path, tables.model.path(path.parent)) if one),
+            files=tuple(one for one in (path, stored) if one),
             conditions=tables.condition,
         )
 

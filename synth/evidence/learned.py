@@ -18,6 +18,8 @@ class Bias:
     lasting : the least that keeps the alarm up; None when none within range does.
     stated : its size in ``[attack] each``, if it has one.
     stated_delay : samples within which that alarms; None when it is not certain to.
+    warning : the least that raises a warning, where there are two levels.
+    raised : the least that alarms at the levels of each condition.
     """
 
     signal: str
@@ -26,6 +28,8 @@ class Bias:
     lasting: float | None
     stated: float | None = None
     stated_delay: int | None = None
+    warning: float | None = None
+    raised: tuple[float | None, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A detector from attack-free recordings alone."""
