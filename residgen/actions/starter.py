@@ -26,7 +26,8 @@ _TRUE_PLANT = {"A": [[-0.11, 0.105], [-39.6, -1.9]], "Bu": [[0.0], [1.9]]}
 
 def init(
     folder: str | os.PathLike[str],
-    *recordings: str | os.PathLike[str],
+    recordings: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    *,
     options: TraceOptions | None = None,
     sample_time: float | None = None,
 ) -> Path:
@@ -44,6 +45,8 @@ def init(
     InputError
         When a file would be overwritten.
     """
+    if isinstance(recordings, str | os.PathLike):
+        recordings = [recordings]
     if recordings:
         return init_from(Path(folder), recordings, options or TraceOptions(), sample_time)[0]
     if sample_time is not None or options not in (None, TraceOptions()):
