@@ -11,7 +11,9 @@ from argparse import ArgumentParser, Namespace
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("scenarios", help="a scenario file, or a bundled one: ieee39/campaign")
+    parser.add_argument(
+        "scenarios", help="a scenario file, or a bundled one: ieee39/campaign, paper/campaign"
+    )
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="where the traces go")
     parser.add_argument("--build", metavar="DIR", help="for a weakest or unseen attack, or a trace")
     parser.add_argument(

@@ -5,7 +5,8 @@ import pytest
 
 import residgen
 from firmware_sim.loop import parallel
-from residgen.actions.demonstration import EXAMPLE
+from residgen.actions.demonstration import EXAMPLE, PAPER
+from residgen.suites.suite import load_suite
 
 
 def simulated(bench, name, **options):
@@ -48,13 +49,18 @@ def test_an_interrupted_campaign_makes_only_the_missing_and_the_damaged_runs(ben
     assert len(made) == 3 + 2
 
 
-def test_the_demos_traces_come_from_the_bundled_campaign(cli, tmp_path):
-    assert cli("simulate", "ieee39/campaign", "-o", tmp_path, "--only=attack", "-j1")[0] == 0
-    found, shipped = (
-        np.loadtxt(path, delimiter=",", skiprows=1)
-        for path in (tmp_path / "attack.csv", EXAMPLE / "attack.csv.gz")
-    )
-    assert (np.abs(found - shipped).max(axis=0) <= 2e-3 * np.abs(shipped).max(axis=0)).all()
+@pytest.mark.parametrize("example", [EXAMPLE, PAPER], ids=["ordinary day", "paper"])
+def test_an_examples_traces_come_from_its_campaign(example):
+    suite = load_suite(f"{example.name}/campaign")
+    found = parallel.record(suite.runs_of("attack")[1])
+    shipped = np.genfromtxt(example / "attack.csv.gz", delimiter=",", names=True)
+    for name in shipped.dtype.names[2:]:
+        values = shipped[name][shipped["run"] == 2]
+        again = found[:, suite.columns["attack"].index(name)]
+        assert np.abs(again - values).max() <= 2e-3 * np.abs(values).max(), name
+
+
+def test_the_examples_traces_are_small():
     assert sum(path.stat().st_size for path in EXAMPLE.parent.rglob("*.gz")) < 2e6
 
 
