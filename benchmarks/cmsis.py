@@ -1,9 +1,10 @@
-"""Instructions per sample on an emulated Cortex-M4F: residgen against CMSIS-DSP.
+"""Estimated cycles per sample on a Cortex-M4F: residgen against CMSIS-DSP.
 
     python -m benchmarks.cmsis [--cmsis FOLDER]
 
-Both sides run the dense filter (25 signals, degree 3, window 20) with the same compiler, window
-and alarm code, and no input checks. Each build must first reproduce the reference's residual.
+Both sides run the dense filter (25 signals, degree 3, window 20) with the same compiler, and the
+same code for the input checks, the window and the alarm; then both run without the checks. Each
+build must first reproduce the reference's residual.
 Without --cmsis, pip downloads CMSIS-DSP's source distribution into a temporary folder.
 """
 
@@ -13,12 +14,13 @@ import math
 import subprocess
 import sys
 import tarfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measuring import heading, row
+from codegen.c.tuning import plan_kernels
 from codegen.exact.raw_engine import Outputs
 from codegen.exact.stimuli import scattered, within_range
 from codegen.formats.sections import row_peaks
@@ -28,16 +30,18 @@ from codegen.rendering import environment
 from firmware_sim.toolchain.emulator import Emulator
 from firmware_sim.toolchain.host import scratch_folder
 from firmware_sim.toolchain.image import build_image
+from firmware_sim.toolchain.timing import ASSUMPTIONS
 from synth.detector.filtering import section_rows
 from synth.detector.reference import Reference
 from tests.designs import random_design, write_c
 
 PEER = Path(__file__).with_name("cmsis_peer")
 RELEASE = "cmsisdsp==1.10.3"
-VARIANTS = {"q31": ("q31", False), "q15": ("q15", False), "f32 fused": ("f32", True)}
-BUILDS = {"-O2": ["-O2"], "-O3 -flto": ["-O3", "-flto"]}
-# The peer may fuse and reorder as it likes, and is built with and without its own unrolling.
-PEER_FLAGS = ["-std=gnu11", "-ffp-contract=fast", "-ffast-math"]
+FORMATS = ("q31", "q15", "f32")
+BUILDS = [["-O2"], ["-O3", "-flto"]]
+# The peer may reorder as it likes, and is built with and without its own unrolling and fusing.
+PEER_FLAGS = ["-std=gnu11", "-ffast-math"]
+FUSING = [["-ffp-contract=fast"], ["-ffp-contract=off"]]
 UNROLLING = [[], ["-DARM_MATH_LOOPUNROLL"]]
 TOLERANCE = 0.05  # of the peak residual; the peer's 16-bit sums need this much
 
@@ -91,7 +95,7 @@ def peer_numbers(program, composition):
     return Peer(*integers, unit, *levels)
 
 
-def most_instructions(program, sources, function, flags, unit):
+def most_cycles(program, sources, function, flags, unit):
     """Run quiet and loud readings; check the residual, and return the longest call."""
     design, read = program.design, f"{program.prefix}_read"
     emulator = Emulator(build_image(sources, "cortex-m4", [function, read], flags))
@@ -101,7 +105,7 @@ def most_instructions(program, sources, function, flags, unit):
     out = np.zeros(1, [("energy", raw.energy.dtype), ("residual", raw.residual.dtype), ("", "V12")])
     counts, residuals = [], []
     for sample in program.format.encode(readings, design.signals):
-        counts.append(emulator.measure(function, state, sample).instructions)
+        counts.append(emulator.measure(function, state, sample).cycles)
         emulator.call(read, state, out)
         residuals.append(out["residual"][0] * unit)
     expected = Reference(design).process(readings).residual[:, 0]
@@ -110,22 +114,25 @@ def most_instructions(program, sources, function, flags, unit):
     return max(counts)
 
 
-def ours(program, folder, flags):
-    """Return the instructions without and with the input checks."""
+def ours(program, folder):
+    """Return the cycles at -O2, with and without the input checks."""
     p, unit = program.prefix, program.filters[0].unit
     source, wrapper = folder / "c" / f"{p}.c", folder / "c" / "unchecked.c"
     wrapper.write_text(render_peer("unchecked.c.j2", program=program))
     return (
-        most_instructions(program, [wrapper], "bench_detect", flags, unit),
-        most_instructions(program, [source], f"{p}_step", flags, unit),
+        most_cycles(program, [source], f"{p}_step", BUILDS[0], unit),
+        most_cycles(program, [wrapper], "bench_detect", BUILDS[0], unit),
     )
 
 
-def theirs(program, folder, cmsis, composition, flags):
-    """Return the instructions of the peer's better build."""
+def theirs(program, folder, cmsis, composition):
+    """Yield each build of the peer: its cycles with and without the checks, and its name."""
     name, peer = program.format.name, peer_numbers(program, composition)
+    levels = np.array([[peer.threshold, peer.release]], program.format.energy_dtype)
+    scaled = replace(program, filters=(replace(program.filters[0], levels=levels),))
+    values = {"composition": composition, "peer": peer, "kernels": plan_kernels(program)}
     source = folder / "c" / "peer.c"
-    source.write_text(render_peer("peer.c.j2", program=program, composition=composition, peer=peer))
+    source.write_text(render_peer("peer.c.j2", program=scaled, **values))
     biquad = "df1_fast" if program.format.fixed else "df2T"
     functions = {
         "dot": f"BasicMathFunctions/arm_dot_prod_{name}.c",
@@ -135,12 +142,15 @@ def theirs(program, folder, cmsis, composition, flags):
     used = [functions[part] for part in vars(composition).values() if part in functions]
     sources = [source, *(cmsis / "Source" / path for path in used)]
     includes = [f"-I{path}" for path in (PEER, cmsis / "Include", cmsis / "PrivateInclude")]
-    return min(
-        most_instructions(
-            program, sources, "bench_detect", [*flags, *PEER_FLAGS, *includes, *unroll], peer.unit
-        )
-        for unroll in UNROLLING
-    )
+    for parts in itertools.product(BUILDS, UNROLLING, [[]] if program.format.fixed else FUSING):
+        build = [flag for part in parts for flag in part]
+        cycles = [
+            most_cycles(
+                program, sources, "bench", [*PEER_FLAGS, *build, *includes, *more], peer.unit
+            )
+            for more in (["-DCHECKED"], [])
+        ]
+        yield *cycles, " ".join([f"{composition},", *build])
 
 
 def render_peer(template, **values):
@@ -148,13 +158,13 @@ def render_peer(template, **values):
 
 
 def lower_bound(program):
-    """Return the multiply-accumulates, and the loads if each filled every register."""
+    """Return a cycle for each word that must be loaded, and for each operation on it."""
     rounded = program.filters[0]
     per_word = 4 // program.format.input_dtype.itemsize
     row_words = math.ceil(rounded.taps.shape[1] / per_word)
     products = len(rounded.taps) * row_words + rounded.degree + 1  # taps, poles, the square
     words = (len(rounded.taps) + 1) * row_words + rounded.degree + 1  # taps, inputs, states
-    return products, math.ceil(words / (14 if program.format.fixed else 32))
+    return words + products * (1 if program.format.fixed else 2)  # a float's sum is a second one
 
 
 def download(folder):
@@ -165,20 +175,18 @@ def download(folder):
     return next(folder.glob("*/Include")).parent
 
 
-def report(label, program, folder, cmsis):
-    """Print a row for each build; the ratio is to the peer's best build at either level."""
-    peers = {
-        build: [theirs(program, folder, cmsis, composition, flags) for composition in COMPOSITIONS]
-        for build, flags in BUILDS.items()
-    }
-    best = {one: min(counts[i] for counts in peers.values()) for i, one in enumerate(COMPOSITIONS)}
-    library_only = min(count for one, count in best.items() if one.poles == "biquads")
-    baselines = best[COMPOSITIONS[0]], library_only, min(best.values())
-    products, loads = lower_bound(program)
-    for build, flags in BUILDS.items():
-        unchecked, checked = ours(program, folder, flags)
-        cells = [label, build, f"{products} + {loads}", unchecked, f"+{checked - unchecked}"]
-        row(*cells, *peers[build], *(f"{count / unchecked:.2f}" for count in baselines))
+def report(program, folder, cmsis):
+    """Print a format's row. The peer's best build is chosen for each column by itself."""
+    builds = [build for one in COMPOSITIONS for build in theirs(program, folder, cmsis, one)]
+    checked, unchecked = ours(program, folder)
+    best, _, name = min(builds)
+    best_unchecked = min(cycles for _, cycles, _ in builds)
+    row(
+        program.format.name,
+        *(checked, best, f"{best / checked:.2f}"),
+        *(lower_bound(program), unchecked, best_unchecked, f"{best_unchecked / unchecked:.2f}"),
+        name,
+    )
 
 
 def main():
@@ -186,15 +194,13 @@ def main():
     parser.add_argument("--cmsis", type=Path, help="an unpacked source distribution")
     arguments = parser.parse_args()
     design = random_design(signals=25, degree=3, pole=0.8, window=20)
-    titles = ["Format", "Build", "Lower bound (MACs + loads)", "residgen", "Input checks"]
-    titles += [*map(str, COMPOSITIONS), f"Ratio to {COMPOSITIONS[0]}"]
-    titles += ["to the best with biquads", "to the best"]
     with scratch_folder() as folder:
         cmsis = arguments.cmsis or download(folder)
-        heading(*titles)
-        for label, (name, fused) in VARIANTS.items():
-            options = CodeOptions(formats=(name,), fused=fused)
-            report(label, lower(design, name, options), write_c(folder, design, options), cmsis)
+        print(ASSUMPTIONS)
+        unchecked = ["Lower bound, no checks", "residgen", "CMSIS-DSP", "Ratio"]
+        heading("Format", "residgen", "CMSIS-DSP", "Ratio", *unchecked, "CMSIS-DSP's best build")
+        for name in FORMATS:
+            report(lower(design, name), write_c(folder, design, CodeOptions((name,))), cmsis)
 
 
 if __name__ == "__main__":
