@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 
 from residgen.presenting import claims
+from residgen.presenting.learned_summary import learned_facts
 from residgen.presenting.verification_summary import verification_summary
 from residgen.presenting.wording import figure, labelled
 from residgen.project.build_folder import Build
@@ -13,6 +14,9 @@ from residgen.project.record import Record
 
 def findings(record: Record) -> list[tuple[str, str]]:
     """Return what a user must know of a design after its verdict, each with a label."""
+    if learned := record.evidence.learned:
+        rows = learned_facts(record.design, learned)
+        return [*rows[:2], ("False alarms", claims.false_alarms(record)), *rows[2:]]
     rows = [("Sees", claims.coverage(record)), ("False alarms", claims.false_alarms(record))]
     if record.margin is not None:
         meaning = "the weakest stated attack over the largest held-out clean residual"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from residgen.presenting.learned_summary import learned_verdict
 from residgen.presenting.wording import counted, duration, figure
 from residgen.project.record import Record
 from synth.alarm.guarantee import Guarantee
@@ -23,6 +24,8 @@ def within(record: Record, delay: int) -> str:
 def verdict(record: Record) -> str:
     """Say whether the stated attacks are met, and if not, why."""
     evidence, promise = record.evidence, record.evidence.guarantee
+    if evidence.learned:
+        return learned_verdict(record.design, evidence.learned)
     if promise.delay is not None:
         return f"In the model, every stated attack alarms {within(record, promise.delay)}."
     weakest = largest_terms(promise.weakest_attack, record.model.faults)
@@ -82,6 +85,8 @@ def false_alarms(record: Record) -> str:
             shown = f"None in {held_out} recordings, which supports fewer than one in {bound}."
     if any(one.doubts for one in tails):
         return f"{shown} They support no lower rate; see the warnings."
+    if evidence.learned:
+        return f"{shown} The {level} is set for at most {aim}, if the plant runs as it did there."
     return f"{shown} The {level} is set for {aim}, if the residual stays Gaussian as it is there."
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from residgen.presenting.wording import counted, figure
+from residgen.presenting.wording import counted, duration, figure
 from synth.detector.design import Design
+from synth.detector.reference import Reference
+from synth.evidence.contributions import Contributions
 from synth.evidence.learned import Bias, Learned
 from synth.from_data.held_out import TRIALS
 
 METHOD = (
-    "A bias is a step of either sign on one reading, added to recordings held out of training at "
-    f"up to {TRIALS} places; it counts only if it alarms at all of them. The plant and its "
-    "controllers do not react to it. The recordings cannot show what other faults would do, nor "
-    "whether a way of running that they lack will alarm."
+    "A bias is a step of either sign on one reading. It counts if it raises the pool at each of up "
+    f"to {TRIALS} places in the held-out recordings, or a slow check against the most that those "
+    "recordings move it. Smaller ones often alarm too."
 )
 _LISTED = 6
 
@@ -25,10 +26,10 @@ def learned_verdict(design: Design, learned: Learned) -> str:
         if len(delays) < len(stated):
             missed = [bias.signal for bias in stated if bias.stated_delay is None]
             return f"The stated bias on {_some(missed)} is not certain to alarm."
-        return f"Each stated bias alarms {_within(design, max(delays))} on the held-out recordings."
+        return f"On held-out recordings, each stated bias alarms {_within(design, max(delays))}."
     seen = sum(bias.smallest is not None for bias in learned.biases)
     which = "each" if seen == len(learned.biases) else str(seen)
-    return f"A bias alarms on {which} of the {len(learned.biases)} signals, at the sizes below."
+    return f"A large enough bias alarms on {which} of the {len(learned.biases)} signals."
 
 
 def learned_facts(design: Design, learned: Learned) -> list[tuple[str, str]]:
@@ -44,20 +45,24 @@ def learned_facts(design: Design, learned: Learned) -> list[tuple[str, str]]:
         (
             "Learned",
             f"From {counted(learned.samples, 'sample')}, without a model: a prediction of each "
-            f"signal that looks back {counted(learned.lags, 'sample')}{slow}.",
+            f"signal that looks back {counted(learned.lags, 'sample')}{slow}. An alarm names the "
+            "signals behind it.",
         ),
-        ("Smallest bias", f"{', '.join(sizes[:_LISTED]) or 'None within range alarms'}{more}."),
+        ("Sees", f"A bias from {', '.join(sizes[:_LISTED])}{more}." if sizes else "No bias."),
     ]
-    lists = {
-        ("Not seen", "No bias within range is certain to alarm on"): [
-            bias.signal for bias in learned.biases if bias.smallest is None
-        ],
-        ("Alarm may fall", "While a bias lasts on"): [b.signal for b in shown if _passes(b)],
-        ("Constant", "Any change is suspect in"): list(learned.constant),
-    }
-    return rows + [
-        (key, f"{text} {_some(names)}.") for (key, text), names in lists.items() if names
-    ]
+    unseen = [bias.signal for bias in learned.biases if bias.smallest is None]
+    rest = "Smaller biases may, and so may false data that keeps to the learned relations."
+    lists = (
+        ("Not seen", "No bias within range is certain to alarm on", unseen),
+        (
+            "Lasting",
+            "The alarm may fall while a bias lasts on",
+            [b.signal for b in shown if _passes(b)],
+        ),
+    )
+    rows += [(label, f"{text} {_some(names)}.") for label, text, names in lists if names]
+    raised = "The levels rise; the report has the biases that alarm under each."
+    return [*rows, ("Gets through", rest), *[("Conditions", raised)] * bool(design.conditions)]
 
 
 def bias_table(design: Design, learned: Learned) -> list[tuple[str, ...]]:
@@ -68,14 +73,14 @@ def bias_table(design: Design, learned: Learned) -> list[tuple[str, ...]]:
         "Unit",
         *["Warns from"] * design.warns,
         "Alarms from",
-        "Within [s]",
+        "Within",
         "Alarm stays up from",
         *(f"Under {condition.name}" for condition in design.conditions),
-        *["Stated", "Alarms within [s]"] * stated,
+        *["Stated", "Alarms within"] * stated,
     )
 
     def seconds(delay: int | None) -> str:
-        return "-" if delay is None else f"{delay * design.sample_time:g}"
+        return "-" if delay is None else duration(delay * design.sample_time)
 
     rows = [
         (
@@ -97,12 +102,22 @@ def bias_table(design: Design, learned: Learned) -> list[tuple[str, ...]]:
     return [heading, *rows]
 
 
+def example_suspects(design: Design) -> tuple[str, ...]:
+    """Return the signals that the weakest bias makes the detector name, on the clean excerpt."""
+    onset = min(design.hold + design.window, len(design.excerpt) - 1)
+    readings = design.excerpt[: onset + len(design.attack_signals)].copy()
+    readings[onset:] += design.attack_signals[: len(readings) - onset]
+    found = Reference(design).process(readings)
+    rise = onset + int(found.alarm[onset:].argmax())
+    return Contributions(design, readings, found).behind(rise, len(readings))
+
+
 def _passes(bias: Bias) -> bool:
     return bias.lasting is None or (bias.stated is not None and bias.lasting > bias.stated)
 
 
 def _within(design: Design, delay: int) -> str:
-    return f"within {delay * design.sample_time:g} s" if delay else "at once"
+    return f"within {duration(delay * design.sample_time)}" if delay else "at once"
 
 
 def _some(names: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from codegen.program import design_checksum
 from codegen.rendering import render
 from firmware_sim.verification.detector_check import Verification
 from residgen import __version__
-from residgen.presenting import claims, report_plots, wording
+from residgen.presenting import claims, learned_summary, report_plots, wording
 from residgen.presenting.build_summary import findings
 from residgen.presenting.verification_summary import verification_note, verification_rows
 from residgen.project.record import Record
@@ -55,7 +55,11 @@ def report_html(
         checksum=design_checksum(design),
         warnings=[*evidence.warnings, *(text for one in precision for text in one.warnings)],
         panels=panels,
-        sensors=_sensors(design),
+        sensors=[] if evidence.learned else _sensors(design),
+        learned=evidence.learned,
+        biases=evidence.learned and learned_summary.bias_table(design, evidence.learned),
+        bias_method=learned_summary.METHOD,
+        suspects=evidence.learned and learned_summary.example_suspects(design),
         findings=findings(record),
         claims=claims,
         plots=report_plots,
@@ -72,8 +76,6 @@ def report_html(
 
 def _sensors(design: Design) -> list[_Sensor]:
     """Split the residuals, in thresholds, among the signals: each one's term on the whole."""
-    if design.pools:
-        return [_Sensor(signal, 0.0, 0.0) for signal in design.signals]
     attack = design.attack_signals[: design.attack_samples]
     wraps = [signal.period is not None for signal in design.signals]
     columns = Columns(design.delayed)(np.where(wraps, np.diff(attack, axis=0, prepend=0), attack))

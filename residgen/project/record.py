@@ -75,6 +75,8 @@ class Record:
     @cached_property
     def exposure(self) -> Exposure:
         """What gets through, in the model: ``steps``, ``ramps`` and ``fading``."""
+        if self.evidence.learned:
+            raise InputError("what gets through needs a model. See evidence.learned.biases.")
         return Exposure(self.design, self.evidence, self.model)
 
     def to_json(self) -> str:
