@@ -48,8 +48,8 @@ class Problem:
             )
         if self.attack is None and (self.filter.objective != "margin" or self.filter.bank > 1):
             raise InputError('without [attack], [filter] needs objective = "margin" and bank = 1.')
-        if self.learning.enabled and (self.attack is None or self.filter.bank > 1):
-            raise InputError("[retrain] needs an [attack] set that one residual covers (bank = 1).")
+        if self.learning.enabled and self.attack is None:
+            raise InputError("[retrain] needs an [attack] set. Residuals that isolate stay fixed.")
         if self.learning.enabled and self.filter.objective == "model-only":
             raise InputError('[retrain] needs a trained objective, not "model-only".')
         if self.attack is not None and self.attack.norm and self.filter.objective != "margin":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -129,9 +128,8 @@ def _design(problem: Problem, data: Data, candidate: Candidate) -> Design:
         )
     attacked = weakest_attack_signals(model, candidate.guarantee.weakest_attack, window, span)
     learning = None
-    if problem.learning.enabled and problem.attack is not None:
+    if problem.learning.enabled:
         learning = learning_problem(problem, fits, np.flatnonzero(~used))
-        learning = replace(learning, attack=problem.attack)
     return Design(
         name=problem.name,
         sample_time=model.sample_time,

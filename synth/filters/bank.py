@@ -52,7 +52,7 @@ def fit_bank(
     space = _with_few_sensors(problem, space, target, signatures, horizon)
     if target.attack.norm:
         fits = cover_mixes(problem, space, horizon, MAX_RESIDUALS - len(signatures))
-    elif problem.attack is not None and problem.attack.each and not problem.learning.enabled:
+    elif problem.attack is not None and problem.attack.each:
         room = problem.filter.bank if problem.filter.bank > 1 else MAX_RESIDUALS - len(signatures)
         solve = partial(_solve, problem, space, horizon=horizon)
         fits = cover_each(problem, space, solve, room)

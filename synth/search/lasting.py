@@ -49,7 +49,7 @@ def with_lasting(problem: Problem, data: Data, quick: Candidate) -> Outcome:
         return replace(found, warnings=warnings)
     search = LastingSearch(problem, data, quick, target)
     best = search.judged([])
-    # A device that retrains replaces the first residual, and could lose what lasts in it.
+    # A device that retrains replaces the quick residuals, and could lose what lasts in them.
     best = replace(best, merit=0.0) if problem.learning.enabled else best
     best = search.best(best, relaxed=False)
     if best.merit < ENOUGH and search.has_data:

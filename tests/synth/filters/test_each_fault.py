@@ -43,7 +43,9 @@ def test_the_guarantee_is_that_of_the_weakest_fault_alone():
 
 def test_faults_get_residuals_of_their_own_only_where_sharing_serves_them_badly():
     small = {"*": 0.05}
-    shared = designed(each=small, retrain=residgen.LearningSettings(enabled=True))
+    shared = residgen.design(
+        spec_of(PLANT, attack=AttackSet.between(0.05 * np.eye(3)), samples=600)
+    )
     apart = designed(each=small)
     assert len(shared.design.residuals) == 1 < len(apart.design.residuals)
     gains = [reach(apart, step) / reach(shared, step) for step in 0.05 * np.eye(3)]
@@ -75,14 +77,12 @@ def test_isolation_takes_its_sizes_from_each():
         assert record.design.channels[detection(record, step).channel[-1]].name == name
 
 
-def test_a_stored_learner_still_knows_that_faults_come_alone(tmp_path):
+def test_a_stored_design_keeps_the_set_and_a_learner_for_each_fault(tmp_path):
     record = designed(retrain=residgen.LearningSettings(enabled=True))
     (tmp_path / "design.json").write_text(record.to_json())
-    learning = load_record(tmp_path / "design.json").design.learning
-    response = learning.step_response @ learning.z
-    weakest = np.linalg.norm(response @ learning.attack.weakest(response))
-    assert weakest == pytest.approx(np.linalg.norm(response, axis=0).min())
-    assert (learning.G @ learning.z >= learning.gamma * (1 - 1e-6)).all()
+    stored = load_record(tmp_path / "design.json")
+    assert stored.evidence.attack.each == SIZES
+    assert stored.design.learning.separately
 
 
 @pytest.mark.parametrize(
