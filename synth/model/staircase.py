@@ -12,9 +12,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.linalg import lapack
 
 from synth.arrays import Floats
+from synth.model.balancing import null_space
+
+SURE_STAIRS, MOST_TESTED = 4, 64
+"""Over more stairs, rounding can grow until it passes for a coupling to a mode that has none. With
+up to so many states, each mode is then tested by itself."""
 
 Stack = NDArray[Any]
 """(terms or points, solutions, rows): what each solution multiplies some equations by."""
@@ -52,13 +58,17 @@ class Staircase:
     def __init__(self, P: Floats, tolerance: float) -> None:
         self._equations = P.shape[1]
         self._rows, system, states = _as_system(_linearised(P), tolerance)
-        self._steps: list[_Step] = []
-        while len(system) > states:
-            step, system = _descend(system, states, tolerance)
-            self._steps.append(step)
-            states -= len(step.inverse)
-            if not len(step.inverse):
-                break
+        self._steps = _stairs(system, states, tolerance)
+        if len(self._steps) > SURE_STAIRS and states <= MOST_TESTED:
+            while (hidden := _hidden_mode(system, states, tolerance)) is not None:
+                kept = linalg.null_space(hidden.T)
+                rows, columns = (linalg.block_diag(kept, np.eye(n - states)) for n in system.shape)
+                self._rows, system, states = (
+                    rows.T @ self._rows,
+                    rows.T @ system @ columns,
+                    kept.shape[1],
+                )
+                self._steps = _stairs(system, states, tolerance)
         self.degrees = tuple(k for k, step in enumerate(self._steps) for _ in range(step.solved))
 
     def polynomials(self, shift: float, scale: float, degree: int) -> Floats:
@@ -149,6 +159,43 @@ def _as_system(pencil: Floats, tolerance: float) -> tuple[Floats, Floats, int]:
     rows = left.T.copy()
     rows[:states] /= -singular[:states, None]
     return rows, rows @ constant @ right.T, states
+
+
+def _hidden_mode(system: Floats, states: int, tolerance: float) -> Floats | None:
+    """Return columns that span a mode which the outputs need never show (Hautus's test).
+
+    Such a mode is an eigenvalue of every square part of the system, and no solution uses its rows.
+    """
+    # Only the equations that no choice of the unknown inputs can satisfy say anything.
+    others = null_space(system[:, states:].T, tolerance).T
+    constant, slope = others @ system[:, :states], others[:, :states]
+    if len(others) <= states:
+        return None
+    mix = np.random.default_rng(0).normal(size=(states, len(others)))
+    top, bottom = linalg.eigvals(mix @ constant, mix @ slope, homogeneous_eigvals=True)
+    near = (np.abs(bottom) * 2 * np.linalg.norm(system) > np.abs(top)) & (top.imag >= 0)
+    points = top[near] / bottom[near]
+    at, beside = (
+        np.linalg.svd(constant - one[:, None, None] * slope, compute_uv=False)[:, -1]
+        for one in (points, points + 0.3j * (1 + np.abs(points)))
+    )
+    # Far out, a long chain of states is faint too, but all around the point.
+    if not (hidden := np.flatnonzero((at < tolerance) & (at < 1e-5 * beside))).size:
+        return None
+    point = points[hidden[np.argmin(at[hidden])]]
+    mode = np.linalg.svd(constant - (point if point.imag else point.real) * slope)[2][-1]
+    span = np.column_stack([mode.real, mode.imag])
+    # Rounding can split a double real mode into a pair, whose imaginary part says nothing.
+    return np.asarray(linalg.orth(span, 1e-4))
+
+
+def _stairs(system: Floats, states: int, tolerance: float) -> list[_Step]:
+    steps: list[_Step] = []
+    while len(system) > states and (not steps or len(steps[-1].inverse)):
+        step, system = _descend(system, states, tolerance)
+        steps.append(step)
+        states -= len(step.inverse)
+    return steps
 
 
 def _descend(system: Floats, states: int, tolerance: float) -> tuple[_Step, Floats]:
