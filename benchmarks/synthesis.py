@@ -6,7 +6,9 @@ Both sides solve the paper's problem at degree 3 from arrays in memory, and must
 optimum. The larger grids are rings of areas, simulated by their own model with sensor noise.
 """
 
+import logging
 from dataclasses import replace
+from tempfile import TemporaryDirectory
 
 import cvxpy
 import numpy as np
@@ -19,11 +21,14 @@ from residgen.actions.demonstration import PAPER, as_in_the_paper
 from residgen.traces import read_blocks
 from synth.filters.decoupling import decoupling_basis
 from synth.filters.objectives import Space, Target, best_filter, best_model_only
+from synth.model.responses import simulate
 from synth.problem import Problem
 from synth.training.cost import train
 from synth.training.recording import Block, by_run, joined
+from tests.plants import model_of, random_matrices, spec_of
 
 DEGREE, POLE, WINDOW = 3, 0.8, 20
+LARGE_PLANTS = "rod", "masses", "random"
 SPEC = as_in_the_paper("coefficient")
 
 
@@ -92,6 +97,57 @@ def whole_design(areas, count):
     residgen.design(residgen.Spec(model, SPEC.attack, traces, "scale", signals_of(model), settings))
 
 
+def large_plant(kind, states=1000):
+    """Return a plant with 10 sensors, 2 inputs and a load, whose faults are on y1 and u1."""
+    generator, unit = np.random.default_rng(0), np.eye(states)
+    if kind == "masses":
+        half = states // 2
+        springs = np.eye(half, k=1) + np.eye(half, k=-1) - 2.001 * np.eye(half)
+        A = np.block([[0 * springs, np.eye(half)], [springs, 0.05 * springs - 0.02 * np.eye(half)]])
+        B, C = unit[:, half + np.array([20, 300, 150])], unit[10 : half : half // 10]
+    elif kind == "rod":
+        A = 2e3 * (np.eye(states, k=1) + np.eye(states, k=-1) - 2 * unit) - 0.01 * unit
+        B, C = 20 * unit[:, [200, 800, 500]], unit[50::100]
+    else:
+        A = 0.8 * generator.normal(size=(states, states)) / states**0.5
+        B, C = generator.normal(size=(states, 3)), generator.normal(size=(10, states)) / states**0.5
+    return {"A": A, "Bu": B[:, :2], "Bd": B[:, 2:], "Bf": B[:, :2] * [0, 1], "C": C} | {
+        "Df": np.eye(10, 2) * [1, 0]
+    }
+
+
+def large_spec(kind):
+    model = model_of(large_plant(kind), "discrete" if kind == "random" else "continuous")
+    draw, no_fault = np.random.default_rng(1).normal, np.zeros((2500, 2))
+    runs = [simulate(model, np.repeat(draw(size=(250, 3)), 10, 0), no_fault) for _ in range(2)]
+    largest = np.abs(runs).max(axis=(0, 1))
+    full_scale = 4 * np.append([largest[:10].max()] * 10, largest[10:])
+    noise = 2e-4 * full_scale * (np.arange(12) < 10)
+    train, calibrate = ([run + noise * draw(size=run.shape)] for run in runs)
+    return residgen.Spec(
+        model,
+        residgen.AttackSet([[1, 0]], [[1]], [0.05 * full_scale[0]]),
+        residgen.Traces(train, calibrate),
+        signals=tuple(map(residgen.Signal, model.signals, full_scale, noise)),
+    )
+
+
+def isolating_spec():
+    plant = random_matrices(1, inputs=2, loads=0, faults=4)
+    isolation, search = residgen.IsolationSettings(size=0.1), residgen.FilterSettings()
+    return replace(spec_of(plant, samples=6000, isolation=isolation, filter=search), attack=None)
+
+
+def analysis(spec):
+    residgen.analyze(spec)
+
+
+def whole_build(spec):
+    logging.disable()
+    with TemporaryDirectory() as folder:
+        residgen.build(spec, folder)
+
+
 def main():
     heading(
         f"Programs (cvxpy {cvxpy.__version__})",
@@ -113,6 +169,13 @@ def main():
     for areas, runs in ((3, 20), (3, 200), (30, 20)):
         seconds, peak = in_new_process(whole_design, areas, runs)
         row(f"{areas} areas, {500 * runs:,} samples", f"{seconds:.1f} s", f"{peak:.0f} MB")
+    heading("Degree and pole searched", "analyze", "build, without the compiler", "Peak memory")
+    specs = {f"1,000 states, 10 sensors: {kind}": large_spec(kind) for kind in LARGE_PLANTS}
+    for label, spec in {"4 states, 4 faults isolated": isolating_spec(), **specs}.items():
+        times, peaks = zip(
+            *(in_new_process(job, spec) for job in (analysis, whole_build)), strict=True
+        )
+        row(label, *(f"{seconds:.1f} s" for seconds in times), f"{max(peaks):.0f} MB")
 
 
 if __name__ == "__main__":

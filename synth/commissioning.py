@@ -21,6 +21,7 @@ from synth.detector.design import Condition, Design, Signal
 from synth.detector.reshaping import with_signals, without_idle_sections
 from synth.errors import InputError, quoted
 from synth.evidence.findings import ConditionEvidence, Evidence
+from synth.evidence.model_drive import check_quiet
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
 from synth.search.safeguards import with_backstops, with_condition_costs
@@ -106,6 +107,7 @@ def commissioned(
     )
     shortfall = [f"{evidence.shortfall} {evidence.cause}".strip()] if evidence.shortfall else []
     warnings = (*shortfall, *evidence.warnings, *_condition_warnings(design, evidence))
+    warnings += check_quiet(design, evidence, site.model)
     return replace(design, latch=site.alarm.latch), replace(evidence, warnings=warnings)
 
 

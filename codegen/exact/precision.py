@@ -1,49 +1,22 @@
-"""What a number format costs a design: its proved error, and the margin that rounding takes."""
+"""What a number format costs a design: its proved error, and what rounding does when measured."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from codegen.exact.exact_model import ExactModel
 from codegen.program import Program
-from synth.detector.design import Design
+from synth.arrays import Floats
 from synth.detector.filtering import WindowNorm
-from synth.detector.reference import Engine, Reference
+from synth.detector.reference import Reference
+from synth.evidence.model_drive import LONGEST, Drive
 
-_TOLERATED_SHARE_OF_THRESHOLD = 0.2
-
-
-def coarseness_warnings(program: Program) -> list[str]:
-    """Say for which residuals rounding could raise a false alarm or hide the weakest attack."""
-    design, name = program.design, program.format.name
-    exact, real = (
-        ExactModel(program).process(design.excerpt),
-        Reference(design).process(design.excerpt),
-    )
-    errors = (exact.residual - real.residual).T
-    warnings = []
-    for residual, rounded, error in zip(design.residuals, program.filters, errors, strict=True):
-        measured = float(np.max(WindowNorm(design.window)(error)))
-        gap = residual.weakest - residual.threshold
-        if measured > _TOLERATED_SHARE_OF_THRESHOLD * residual.threshold:
-            cause = (
-                f"on clean data, rounding alone gives a window norm of {measured:.3g}, "
-                f"against a threshold of {residual.threshold:.3g}"
-            )
-        elif 0 < gap < rounded.norm_error:
-            cause = (
-                f"its worst-case error in the window norm, {rounded.norm_error:.3g}, could hide "
-                f"the weakest attack, which passes the threshold by {gap:.3g}"
-            )
-        else:
-            continue
-        warnings.append(
-            f'{name} is too coarse for the residual "{residual.name}": {cause}. '
-            "Use a wider format, or a smaller full_scale."
-        )
-    return warnings
+TOLERATED = 0.05
+"""The share of a level that rounding may take. As a steady offset, that much can already raise a
+small rate of false alarms tenfold."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +27,14 @@ class Precision:
     ----------
     residual_error : the most by which a residual can differ from the real-valued filter's, for
         any input in range, in engineering units.
-    norm_error : the same for the window norm, as a share of the threshold.
-    margin_kept : the margin in this format over the reference's, measured on the design's clean
-        excerpt and its weakest attack.
+    norm_error : the same for the window norm, as a share of the lowest level.
+    margin_kept : the share of the reference's margin that is left in this format, measured on the
+        weakest attack, the design's clean excerpt and the model's motion. Rounding that happens
+        to help gets no credit.
     products, tap_bytes : multiply-accumulates for each sample, and the size of the taps.
     warnings : why the format is too coarse, if it is.
+    rounding : the largest window norm of the rounding error on that clean excerpt and that
+        motion, as a share of the lowest level.
     """
 
     format: str
@@ -68,36 +44,94 @@ class Precision:
     products: int
     tap_bytes: int
     warnings: tuple[str, ...]
+    rounding: float = 0.0
 
 
-def precision(program: Program) -> Precision:
-    """Work out one format's figures."""
+def precision(program: Program, drives: Sequence[Drive] = ()) -> Precision:
+    """Work out one format's figures; ``drives`` are runs of the model through the whole range."""
     design = program.design
-    pairs = zip(program.filters, design.residuals, strict=True)
+    levels = np.array([one.warning or one.threshold for one in design.residuals])
+    clean = _Comparison(program, design.excerpt, design.startup)
+    runs = [_Comparison(program, one.readings[: 2 * LONGEST], one.settled) for one in drives]
+    moving = np.max([0 * levels, *(one.error for one in runs)], axis=0)
+    centre = np.array([signal.centre for signal in design.signals])
+    # A sample at rest comes first, to set the operating points that are "first".
+    attacked = _Comparison(
+        program,
+        _wrapped(program, np.vstack([0 * centre, design.attack_signals[: design.attack_samples]]))
+        + centre,
+        0,
+    )
+    response, real_response = ((one / levels).max() for one in (attacked.peak, attacked.real_peak))
+    quiet = (clean.real_peak / levels).max()
+    loud = (np.max([clean.peak, clean.error, moving], axis=0) / levels).max()
     taps = sum(int(np.count_nonzero(one.taps)) for one in program.filters)
-    attacked, clean = _peaks(ExactModel(program), design)
-    real_attacked, real_clean = _peaks(Reference(design), design)
     return Precision(
         format=program.format.name,
         residual_error=max(rounded.residual_error for rounded in program.filters),
-        norm_error=max(rounded.norm_error / residual.threshold for rounded, residual in pairs),
-        margin_kept=attacked
-        / (real_attacked or 1.0)
-        * (real_clean / clean if clean and real_clean else 1.0),
+        norm_error=float(np.max([rounded.norm_error for rounded in program.filters] / levels)),
+        margin_kept=_kept(response, real_response) * (_kept(quiet, loud) if quiet else 1.0),
         products=taps + sum(one.degree for one in program.filters),
         tap_bytes=taps * program.format.bits // 8,
-        warnings=tuple(coarseness_warnings(program)),
+        warnings=tuple(_warnings(program, clean.error / levels, moving / levels)),
+        rounding=float((np.maximum(clean.error, moving) / levels).max()),
     )
 
 
-def _peaks(engine: Engine, design: Design) -> tuple[float, float]:
-    """Return the largest window norm, in thresholds, under the weakest attack and on clean data."""
-    centre = np.array([signal.centre for signal in design.signals])
-    # A sample at rest comes first, to set the operating points that are "first".
-    attacked = np.vstack([centre, centre + design.attack_signals[: design.attack_samples]])
-    thresholds = [residual.threshold for residual in design.residuals]
-    peaks = []
-    for readings in (attacked, design.excerpt):
-        engine.reset()
-        peaks.append(float((engine.process(readings).energy / thresholds).max()))
-    return peaks[0], peaks[1]
+def coarseness_warnings(program: Program) -> list[str]:
+    """Say for which residuals rounding could raise a false alarm or hide the weakest attack."""
+    return list(precision(program).warnings)
+
+
+class _Comparison:
+    """Each residual's largest window norms in one run: of the format, the reference and the error.
+
+    The first ``settled`` samples do not count, unless they are more than half of the run.
+    """
+
+    def __init__(self, program: Program, readings: Floats, settled: int) -> None:
+        design, first = program.design, min(settled, len(readings) // 2)
+        exact, real = (
+            engine.process(readings) for engine in (ExactModel(program), Reference(design))
+        )
+        errors = np.transpose(
+            [WindowNorm(design.window)(one) for one in (exact.residual - real.residual).T]
+        )
+        if design.pools:
+            # A pool's residual is its largest row, and rounding can change which that is.
+            errors[:, 0] = np.abs(exact.energy - real.energy)[:, 0]
+        self.peak, self.real_peak, self.error = (
+            one[first:].max(axis=0) for one in (exact.energy, real.energy, errors)
+        )
+
+
+def _wrapped(program: Program, deviations: Floats) -> Floats:
+    periods = np.array([signal.period or np.inf for signal in program.design.signals])
+    return np.fmod(deviations, periods)
+
+
+def _kept(part: float, whole: float) -> float:
+    return float(part / whole) if part < whole else 1.0
+
+
+def _warnings(program: Program, clean: Floats, moving: Floats) -> Iterator[str]:
+    """Warn of false alarms, for the worst residual; or else of attacks that rounding could hide."""
+    name, residuals = program.format.name, program.design.residuals
+    advice = "Use a wider format, or a smaller full_scale."
+    for shares, where in ((clean, "on clean data"), (moving, "as the model moves within range")):
+        if shares.max() > TOLERATED:
+            worst = residuals[int(np.argmax(shares))]
+            level = "warning level" if worst.warning else "threshold"
+            yield (
+                f'{name} is too coarse for the residual "{worst.name}": {where}, rounding alone '
+                f"reaches {100 * shares.max():,.0f} % of its {level}. The stated rate of false "
+                f"alarms does not hold in {name}. {advice}"
+            )
+            return
+    for residual, rounded in zip(residuals, program.filters, strict=True):
+        if 0 < (gap := residual.weakest - residual.threshold) < rounded.norm_error:
+            yield (
+                f'{name} is too coarse for the residual "{residual.name}": its worst-case error in '
+                f"the window norm, {rounded.norm_error:.3g}, could hide the weakest attack, which "
+                f"passes the threshold by {gap:.3g}. {advice}"
+            )

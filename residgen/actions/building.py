@@ -15,19 +15,23 @@ from codegen.c.c_files import c_files
 from codegen.exact.precision import precision
 from codegen.harness.harness_files import harness_files
 from codegen.learner.learner_files import learner_files
+from codegen.learner.solver import generator
 from codegen.plc.plc_files import plc_files
 from codegen.program import Program, lower
 from firmware_sim.verification.detector_check import Verification
 from residgen.actions.designing import design
+from residgen.actions.narrating import narrated
 from residgen.actions.verifying import verify_folder
 from residgen.files.folder import MANIFEST, install, write_files
 from residgen.presenting.report_page import report_html
 from residgen.project.build_folder import Build
 from residgen.project.record import FILE_NAME, Record, load_record
-from residgen.project.spec import Spec
+from residgen.project.spec import Spec, as_spec
 from synth.detector.design import Design
 from synth.errors import CheckError, InputError, MissingToolError
+from synth.evidence.model_drive import drives
 from synth.evidence.retrained import retrained
+from synth.filters.detectability import describe
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +41,7 @@ def build(
     folder: str | os.PathLike[str],
     *,
     targets: Sequence[str] = (),
+    strict: bool = False,
 ) -> Build:
     """Synthesise a detector, generate its code, verify it and write the report.
 
@@ -48,11 +53,30 @@ def build(
     spec : a `Spec` or a spec file; or a `Record` or a ``design.json``, to regenerate a build.
     folder : where the files go.
     targets : where to verify besides the host, such as ``["cortex-m4"]``. The report then has
-        the measured flash, RAM and instructions.
+        the measured flash, RAM and estimated cycles.
+    strict : raise `CheckError` when the detector misses some of its attack set, or when an alarm
+        that must last does not. By default the build only says so.
     """
     if isinstance(spec, str | os.PathLike) and Path(spec).suffix.lower() == ".json":
         spec = load_record(spec)
-    return write_build(spec if isinstance(spec, Record) else design(spec), folder, targets)
+    with narrated():
+        if not isinstance(spec, Record) and (spec := as_spec(spec)).retrain.enabled:
+            generator()  # Say that it is missing before the synthesis, and not after it.
+        record = spec if isinstance(spec, Record) else design(spec)
+    if strict and (failure := _unmet(record)):
+        raise CheckError(f"{failure} Nothing was written.")
+    return write_build(record, folder, targets)
+
+
+def _unmet(record: Record) -> str:
+    """Say what the spec asks for and the detector does not do, if anything."""
+    evidence = record.evidence
+    if evidence.shortfall:
+        return f"{evidence.shortfall} {evidence.cause}".strip()
+    if evidence.attack and evidence.attack.lasting and (fading := record.exposure.fading):
+        attack = describe(fading.attack, evidence.faults)
+        return f"[attack] lasting is not met: the alarm for {attack} does not stay up."
+    return ""
 
 
 def write_build(
@@ -62,7 +86,8 @@ def write_build(
     with threadpool_limits(1):
         record, programs = _lowered(record)
         files = _code(programs)
-        rounding = tuple(map(precision, programs))
+        runs = drives(record.design, record.model)
+        rounding = tuple(precision(program, runs) for program in programs)
     for warning in (warning for one in rounding for warning in one.warnings):
         log.warning("%s", warning)
     verifications = _verified(programs, files, targets)
@@ -73,7 +98,7 @@ def write_build(
 
 
 def with_design(record: Record, design: Design, note: str) -> Record:
-    """Return the record of a design whose first residual a device has retrained."""
+    """Return the record of a design whose residuals a device has retrained."""
     design, evidence = retrained(design, record.evidence, record.model, note)
     return replace(record, design=design, evidence=evidence)
 

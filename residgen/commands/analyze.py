@@ -17,10 +17,12 @@ def execute(arguments: Namespace) -> int:
     import json
 
     from residgen.actions.designing import analyze
+    from residgen.actions.narrating import narrated
     from residgen.files.schema import dump
     from residgen.presenting.analysis_summary import analysis_summary
 
-    analysis = analyze(arguments.spec)
+    with narrated():
+        analysis = analyze(arguments.spec)
     found = {key: value for key, value in dump(analysis).items() if value is not None}
     print(json.dumps(found, indent=2) if arguments.json else analysis_summary(analysis))
     return 0

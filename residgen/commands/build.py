@@ -17,6 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="also verify on cortex-m4, cortex-m0 or cortex-m0plus, and report size and "
         "estimated cycles",
     )
+    parser.add_argument(
+        "--strict",
+        action="store_true",
+        help="fail, with exit status 1, when the detector misses some of its attack set",
+    )
 
 
 def execute(arguments: Namespace) -> int:
@@ -24,5 +29,8 @@ def execute(arguments: Namespace) -> int:
     from residgen.actions.building import build
     from residgen.presenting.build_summary import build_summary
 
-    print(build_summary(build(arguments.spec, arguments.output, targets=arguments.target)))
+    made = build(
+        arguments.spec, arguments.output, targets=arguments.target, strict=arguments.strict
+    )
+    print(build_summary(made))
     return 0

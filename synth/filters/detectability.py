@@ -13,10 +13,14 @@ from synth.filters.decoupling import Basis, decoupling_basis, largest_degree
 from synth.filters.family import Family, family
 from synth.filters.objectives import hidden_attack, model_only, steady_weights, tap_weights
 from synth.filters.signatures import Signature, achievable_signatures, complete_degree
-from synth.limits import MAX_SIGNATURE_FAULTS
+from synth.limits import MAX_DEGREE, MAX_SIGNATURE_FAULTS
+from synth.model import progress
 from synth.model.attack import VISIBLE, AttackSet
 from synth.model.balancing import null_space, without_rounding
 from synth.model.plant import Model
+
+LARGEST_PROGRAMS = 3_000_000
+"""The entries of all the paper's linear programs, up to which they are solved."""
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,18 @@ class Analysis:
 
     Attributes
     ----------
-    signatures : every achievable one; None when there are more than 12 faults.
+    signatures : every achievable one; None when there are more than 12 faults, or fewer in a
+        model of hundreds of states.
     invisible : rows that span the constant attacks which no filter ever sees.
     stealthy : rows that span those which no filter sees in the steady state.
     degree : the degree at which ``gamma`` and ``mu`` were found. This and the rest are None
         without an attack set.
     least_degree : the least at which every attack of the set is visible, if there is one.
     gamma : the optimum of LP_j for j = 1 ... 2 degree + 2, at ``eta = 1``.
-    mu : the same for the steady-state gain.
+    mu : the same for the steady-state gain. Both are None where those programs are too large,
+        and for a set that is given by its norm.
     invisible_attack, stealthy_attack : such a member of the set, if there is one.
+    degree_limit : the highest degree that residgen builds for this model.
     """
 
     faults: tuple[Detectability, ...]
@@ -61,6 +68,7 @@ class Analysis:
     mu: float | None = None
     invisible_attack: Floats | None = None
     stealthy_attack: Floats | None = None
+    degree_limit: int = MAX_DEGREE
 
 
 def analyze_model(model: Model, attack: AttackSet | None, degree: int | None) -> Analysis:
@@ -73,16 +81,20 @@ def analyze_model(model: Model, attack: AttackSet | None, degree: int | None) ->
     )
     findings = Analysis(
         faults,
-        achievable_signatures(model) if len(model.faults) <= MAX_SIGNATURE_FAULTS else None,
+        achievable_signatures(model) if len(model.faults) <= _most_faults(model) else None,
         _unseen(filters.sight(), filters.fault_size),
         _unseen(steady, filters.fault_size),
+        degree_limit=largest_degree(model),
     )
     if attack is None:
         return findings
     least = least_degree(model, attack)
     if degree is None:
         degree = complete_degree(model) if least is None else min(least, largest_degree(model))
-    gamma, mu = _optima(model, attack, degree)
+    equations = (degree + 1) * model.H.shape[1]
+    coordinates = sum(max(degree + 1 - one, 0) for one in filters.degrees)
+    solvable = equations * coordinates * (degree + 2) <= LARGEST_PROGRAMS and not attack.norm
+    gamma, mu = _optima(model, attack, degree) if solvable else (None, None)
     return replace(
         findings,
         degree=degree,
@@ -94,11 +106,17 @@ def analyze_model(model: Model, attack: AttackSet | None, degree: int | None) ->
     )
 
 
+def _most_faults(model: Model) -> float:
+    """Each set of faults takes a staircase, whose work grows as the cube of the model's size."""
+    return float(MAX_SIGNATURE_FAULTS - 3 * np.log2(max(model.H.shape[1] / 130, 1)))
+
+
 def _optima(model: Model, attack: AttackSet, degree: int) -> tuple[tuple[float, ...], float]:
     """Return the optima of the paper's linear programs; for single faults, the least of them."""
     sets = [AttackSet.between(row[None]) for row in attack.basis] if attack.each else [attack]
 
     def optimum(basis: Basis, weights: Floats) -> float:
+        progress.begin("solving the paper's linear programs")
         found = [model_only(basis, one, weights[:, : len(one.basis)]) for one in sets]
         # The solver's answer is good to about nine digits.
         return min(float(f"{one.gamma:.8g}") if one else 0.0 for one in found)

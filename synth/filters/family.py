@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from synth.arrays import Flags, Floats
+from synth.model import progress
 from synth.model.balancing import or_one, without_rounding
 from synth.model.plant import Model
 from synth.model.polynomials import side_by_side, values_at
@@ -30,6 +31,9 @@ class Family:
 
     def __init__(self, model: Model, unknown: frozenset[int]) -> None:
         self.model, self._unknown = model, unknown
+        names = ", ".join((*model.signals, *model.faults)[one] for one in sorted(unknown))
+        ignored = f"the plant and {names}" if unknown else "the plant"
+        progress.begin(f"finding the filters that ignore {ignored}", model.H.shape[1])
         H, self._known = _balanced(model)
         others = self._known[:, :, sorted(unknown)]
         self._staircase = Staircase(side_by_side(H, others), model.balance.tolerance)

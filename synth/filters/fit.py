@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from synth.arrays import Floats
-from synth.detector.filtering import step_responses
+from synth.detector.filtering import Filter, step_responses
 from synth.filters.objectives import Solution, Space, Target
 from synth.filters.recheck import Checks, check_decoupling, check_sensitivity
 from synth.filters.signatures import zeros
 from synth.filters.weakest import weakest_of_bank
+from synth.model.plant import Model
+from synth.model.responses import attack_signals
+from synth.model.truncation import Reduced
 from synth.problem import Problem
 
 
@@ -21,6 +26,7 @@ class Fit:
     ----------
     taps, fault_taps : section rows, (degree + 1, signals) and (degree + 1, faults).
     signature : for an isolating residual; None for one that serves the attack set.
+    plant : the whole model, when the filter was made for a `Reduced` one. Responses are its.
     """
 
     space: Space
@@ -30,6 +36,7 @@ class Fit:
     fault_taps: Floats
     checks: Checks
     signature: str | None = None
+    plant: Model | None = None
 
     @property
     def pole(self) -> float:
@@ -38,6 +45,9 @@ class Fit:
 
     def response(self, target: Target, samples: int) -> Floats:
         """Return the (samples, directions) residual after a step along each direction."""
+        if self.plant is not None:
+            runs = (attack_signals(self.plant, f, samples) for f in target.attack.basis)
+            return np.column_stack([Filter(self.taps, self.pole)(run) for run in runs])
         steps = step_responses(self.pole, len(self.taps) - 1, samples)
         return steps @ self.fault_taps @ target.attack.basis.T
 
@@ -56,4 +66,8 @@ def checked(
     leakage = check_decoupling(problem.model, basis.N @ z, taps, fault_taps, basis.pole, blind)
     promise = solution.weights, solution.gamma, problem.filter.window
     sensitivity = check_sensitivity(fault_taps, space.training.pole, target, *promise)
-    return Fit(space, target, solution, taps, fault_taps, Checks(leakage, sensitivity), signature)
+    plant = problem.model.plant if isinstance(problem.model, Reduced) else None
+    checks = Checks(
+        leakage, sensitivity, problem.model.H.shape[1] - len(plant.outputs) if plant else None
+    )
+    return Fit(space, target, solution, taps, fault_taps, checks, signature, plant)

@@ -209,9 +209,8 @@ class _Program:
         """Return what the best of all filters makes of the attack that is weakest for this G."""
         alpha = self._target.attack.weakest(self._gain(weights).T)
         if self._target.separately:
-            return float(
-                np.linalg.norm(np.vstack(self._responses * np.sqrt(abs(alpha))[:, None, None]), 2)
-            )
+            shared = self._responses * np.sqrt(abs(alpha))[:, None, None]
+            return float(np.linalg.norm(shared.reshape(-1, shared.shape[2]), 2))
         return float(np.linalg.norm(np.tensordot(alpha, self._responses, 1), 2))
 
     @cached_property

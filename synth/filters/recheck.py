@@ -26,10 +26,12 @@ class Checks:
     leakage : the largest entry of ``N H``, and of N's products less the taps, relative to the
         terms that cancel in it.
     sensitivity : the response that the attacks cause, over the response that was promised.
+    reduced_to : the states of the stand-in on which both were measured, for a plant too large.
     """
 
     leakage: float
     sensitivity: float
+    reduced_to: int | None = None
 
 
 def check_decoupling(

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from synth.arrays import Floats
 from synth.errors import InputError
+from synth.model import progress
 from synth.model.balancing import RANK_TOLERANCE, balance, or_one, without_rounding
 
 
@@ -55,6 +56,7 @@ def zero_order_hold(system: StateSpace, sample_time: float) -> StateSpace:
     states, inputs = system.B.shape
     if not states:
         return system
+    progress.begin(f"sampling the model's {states:,} states", states)
     joint = np.block([[system.A, system.B], [np.zeros((inputs, states + inputs))]])
     balanced, (scale, _) = linalg.matrix_balance(joint * sample_time, permute=False, separate=True)
     with np.errstate(all="ignore"):

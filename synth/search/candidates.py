@@ -5,18 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from synth.alarm.course import long_guarantee
 from synth.alarm.guarantee import Guarantee, excursions
 from synth.alarm.levels import Levels, levels
 from synth.alarm.threshold import YEAR, Calibrator, missing_noise
+from synth.detector.filtering import steady_gains
 from synth.errors import CheckError, InputError, NoFilterError, ResidgenError
 from synth.filters.arrivals import lateness, span_of
 from synth.filters.bank import fit_bank, main_target
 from synth.filters.decoupling import Basis, bases, decoupling_basis, largest_degree
+from synth.filters.detectability import invisible_attack
 from synth.filters.fit import Fit
+from synth.filters.infeasibility import why_no_signature
 from synth.filters.objectives import Space
-from synth.filters.signatures import complete_degree, isolating_signatures
+from synth.filters.signatures import complete_degree, fullest_signature, isolating_signatures, zeros
 from synth.limits import MAX_RESIDUALS
+from synth.model import progress
 from synth.problem import Problem
 from synth.training.cost import train, untrained
 from synth.training.runs import Runs
@@ -28,6 +34,9 @@ PATIENCE = 6
 
 WORTH_A_CHANGE = 1.03
 """A higher degree or a slower pole must raise the reach by this factor to be chosen."""
+
+ROUNDING = 0.05
+"""A trial counts for half its reach when rounding takes this share of its threshold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +85,7 @@ def best_candidate(problem: Problem, data: Data) -> tuple[Candidate, tuple[Trial
     if degree == "auto" or pole == "auto":
         best, trials = _search(problem, data, signatures)
         degree, pole = best.degree, best.pole
+    progress.begin(f"designing at degree {degree} with pole {pole:g}")
     found = _candidate(problem, data, decoupling_basis(problem.model, degree), pole, signatures)
     if not _in_time(problem, found.guarantee.delay):
         raise NoFilterError(_too_slow(problem, [found.guarantee.delay]))
@@ -147,31 +157,32 @@ def _search(
     """Raise the degree until two more bring no gain, and rank by reach on the held-out runs."""
     model, degree, pole = problem.model, problem.filter.degree, problem.filter.pole
     sample = Data(data.training.first(SEARCH_SAMPLES), data.held_out.first(SEARCH_SAMPLES), True)
-    # A given threshold says nothing about a filter's quality, so trials are always calibrated.
-    alarm = replace(problem.alarm, threshold="calibrated", offset=0.0)
-    quick = replace(problem, alarm=alarm, filter=replace(problem.filter, cost="average"))
+    quick, solved = _for_trials(problem, signatures)
     trials: list[Trial] = []
-    best: Trial | None = None
+    best, best_worth = None, 0.0
     failure: ResidgenError | None = None
-    complete = complete_degree(model)
     for basis in bases(model) if degree == "auto" else [decoupling_basis(model, degree)]:
-        for one in (POLES if basis.degree else POLES[:1]) if pole == "auto" else [pole]:
+        lost = (one for one in signatures if fullest_signature(basis, zeros(one)) != one)
+        if (signature := next(lost, None)) is not None:
+            failure = NoFilterError(why_no_signature(model, signature, basis))
+        for one in () if signature else _poles(pole, basis):
+            progress.begin(f"trying degree {len(basis.N) - 1} with pole {one:g}")
             try:
-                found = _candidate(quick, sample, basis, one, signatures)
+                found = _candidate(quick, sample, basis, one, solved)
             except NoFilterError as error:
                 failure = error
-                break
+                if _hopeless(problem, basis):
+                    break
+                continue
             except (InputError, CheckError) as error:
                 failure = error
                 continue
             trials.append(trial := Trial(len(basis.N) - 1, one, found.merit, found.guarantee.delay))
-            if _in_time(problem, trial.delay) and (
-                not best or trial.reach > WORTH_A_CHANGE * best.reach
-            ):
-                best = trial
-        if len(basis.N) - 1 >= max(complete, best.degree if best else 0) + (
-            2 if best else PATIENCE
-        ):
+            worth = trial.reach / (1 + (_rounding(problem, found) / ROUNDING) ** 4)
+            if _in_time(problem, trial.delay) and (not best or worth > WORTH_A_CHANGE * best_worth):
+                best, best_worth = trial, worth
+        enough = max(complete_degree(model), best.degree if best else 0)
+        if len(basis.N) - 1 >= enough + (2 if best else PATIENCE):
             break
     if best is None:
         raise (
@@ -180,6 +191,45 @@ def _search(
             else failure
         )
     return best, tuple(trials)
+
+
+def _for_trials(problem: Problem, signatures: tuple[str, ...]) -> tuple[Problem, tuple[str, ...]]:
+    """Return the problem that a trial solves, and the signatures that it needs residuals for."""
+    settings = replace(problem.filter, cost="average")
+    # A given threshold says nothing about a filter's quality, so trials are always calibrated.
+    alarm = replace(problem.alarm, threshold="calibrated", offset=0.0)
+    if settings.max_sensors is None and settings.max_products is None:
+        # The isolating residuals then bear on the reach only by their share of the false alarms.
+        rate = alarm.false_alarms_per_year / (1 + len(signatures))
+        alarm, signatures = replace(alarm, false_alarms_per_year=rate), ()
+    return replace(problem, alarm=alarm, filter=settings), signatures
+
+
+def _poles(pole: float | str, basis: Basis) -> tuple[float, ...]:
+    return (POLES if basis.degree else POLES[:1]) if isinstance(pole, str) else (pole,)
+
+
+def _hopeless(problem: Problem, basis: Basis) -> bool:
+    """Return whether a basis that gave no filter will give none at another pole either."""
+    if problem.filter.max_sensors is not None or problem.filter.objective != "margin":
+        return True
+    if problem.attack is None:
+        return not basis.faults.used().any()
+    return invisible_attack(basis, problem.attack) is not None
+
+
+def _rounding(problem: Problem, found: Candidate) -> float:
+    """Estimate the share of a threshold that rounding takes in 32 bits.
+
+    Each section holds its largest value in 30 bits and loses half a count in every sample. Those
+    values dwarf the residual when the pole is much slower than the plant's many modes.
+    """
+    ranges, shares = [signal.full_scale for signal in problem.signals], []
+    for fit, one in zip(found.fits, found.levels, strict=True):
+        sections = np.arange(len(fit.taps))
+        peaks = np.abs(fit.taps) @ ranges * steady_gains(abs(fit.pole), sections[-1])
+        shares.append(peaks @ (2 + sections / (1 - abs(fit.pole))) / one.threshold)
+    return float(max(shares) * 2.0**-31 * math.sqrt(problem.filter.window))
 
 
 def _in_time(problem: Problem, delay: int | None) -> bool:

@@ -155,9 +155,10 @@ def test_max_sensors_reads_no_other_signal_and_still_ignores_the_loads():
     assert 1 < record.margin < designed(plant).margin
 
 
-def test_many_sensors_are_thinned_in_batches():
-    record = designed(random_matrices(2, outputs=45), settings={"max_sensors": 30, "degree": 0})
-    assert len(record.design.signals) == 30
+def test_many_sensors_are_thinned_in_batches(monkeypatch):
+    monkeypatch.setattr("synth.filters.sensors.CANDIDATES", 10)
+    record = designed(random_matrices(2, outputs=15), settings={"max_sensors": 9, "degree": 0})
+    assert len(record.design.signals) == 9
 
 
 def test_the_search_does_at_least_as_well_as_a_guess_and_keeps_to_a_delay():
@@ -279,7 +280,7 @@ def test_a_margin_below_one_gets_a_warning():
 def test_the_devices_program_is_the_hosts():
     record = designed(attack=BOX, retrain=residgen.LearningSettings(enabled=True))
     learning, residual = record.design.learning, record.design.residuals[0]
-    np.testing.assert_allclose(learning.basis @ learning.z, residual.taps, atol=1e-9)
+    np.testing.assert_allclose(learning.basis @ learning.z, residual.rows, atol=1e-9)
     np.testing.assert_allclose(
         learning.step_response @ learning.z, step_responses(record, PLANT), atol=1e-9
     )

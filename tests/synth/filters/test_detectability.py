@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import residgen
+from residgen.presenting.analysis_summary import analysis_summary
 from tests.plants import model_of, random_matrices, rescaled
 from tests.support import shared
 
@@ -76,6 +77,12 @@ def test_a_bias_on_an_integrator_is_transient_and_a_fault_like_a_load_is_invisib
 def test_the_least_degree_of_one_sensor_is_the_plants_order():
     found = analysis_of(random_matrices(3, states=6, outputs=1, loads=0, faults=1))
     assert found.faults[0].least_degree == 6
+
+
+def test_a_set_of_any_mix_has_verdicts_but_none_of_the_papers_programs():
+    found = analysis_of(random_matrices(0), residgen.AttackSet(np.eye(2), norm=1.0))
+    assert (found.least_degree, found.invisible_attack, found.gamma) == (1, None, None)
+    assert "Every attack is visible from degree 1" in analysis_summary(found)
 
 
 def test_signatures_are_left_out_beyond_twelve_faults():

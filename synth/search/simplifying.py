@@ -1,0 +1,70 @@
+"""A stand-in of lower order, for a plant whose exact filters are beyond the limit on the degree."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from synth.arrays import Flags, Floats
+from synth.filters.decoupling import largest_degree
+from synth.filters.detectability import least_degree
+from synth.filters.family import family
+from synth.model import progress
+from synth.model.matrices import polynomial_form
+from synth.model.truncation import Reduced, Truncation
+from synth.problem import Problem
+
+ERROR = 0.03
+"""The share of a sensor's noise by which the stand-in's output may differ, for inputs in range."""
+
+LEAST_NOISE = 1e-5
+"""The share of full scale that a sensor's noise is taken for, if less or none is declared."""
+
+ROOM = 0.85
+"""The stand-in takes at most this share of a filter's freedom. The rest is for training."""
+
+
+def within_limits(problem: Problem) -> Problem:
+    """Return the problem itself, or with a `Reduced` model if only the limit forbids a filter."""
+    model, system = problem.model, problem.model.state_space
+    needed = _needed_degree(problem)
+    if system is None or needed is None or needed <= largest_degree(model):
+        return problem
+    degree = largest_degree(model) if problem.filter.degree == "auto" else problem.filter.degree
+    progress.begin(f"reducing the model's {len(system.A):,} states", len(system.A))
+    states, outputs = model.balance.columns[: len(system.A)], problem.signals[: len(model.outputs)]
+    ranges = np.array([signal.full_scale for signal in outputs])
+    unit = ERROR * np.maximum([signal.noise for signal in outputs], LEAST_NOISE * ranges)[:, None]
+    B, C = system.B / states[:, None], system.C * states / unit
+    scaled = system.with_matrices(system.A * states / states[:, None], B, C, system.D)
+    truncation = Truncation(scaled, ranges / unit[:, 0], *_input_sizes(problem))
+    most = int(ROOM * degree * len(family(model).degrees))
+    if truncation.lasting > most:
+        return problem
+    small = truncation.system(min(truncation.order(1.0), most))
+    small = replace(small, C=small.C * unit)
+    H, L, F = polynomial_form(np.eye(len(small.A)), small)
+    F = F - L[:, :, len(outputs) :] @ model.input_biases
+    names = model.outputs, model.inputs, model.disturbances, model.faults
+    reduced = Reduced(H, L, F, model.sample_time, *names, small, model.misread, plant=model)
+    smaller = replace(problem, model=reduced)
+    # A stand-in that hides the attack would blame the plant for it.
+    return smaller if _needed_degree(smaller) in range(degree + 1) else problem
+
+
+def _needed_degree(problem: Problem) -> int | None:
+    """Return the least degree that sees what must be seen, if any does."""
+    filters = family(problem.model)
+    if problem.attack is not None:
+        return least_degree(problem.model, problem.attack)
+    return filters.least_degree(lambda d: bool((filters.used(d)[1] == filters.used()[1]).all()))
+
+
+def _input_sizes(problem: Problem) -> tuple[Floats, Flags]:
+    """Known inputs have their range, and loads fill the outputs'. A fault need only be seen."""
+    model = problem.model
+    known = [signal.full_scale for signal in problem.signals[len(model.outputs) :]]
+    faults = [1e-2 if problem.isolation is None else 1.0] * len(model.faults)
+    sizes = np.array([*known, *[1.0] * len(model.disturbances), *faults])
+    return sizes, np.arange(len(sizes)) >= len(known)
