@@ -59,7 +59,7 @@ class HilReport:
         """Return a table of the runs, then each failure, then the verdict."""
         lines = [table([_HEADINGS, *map(_row, self.runs)]), ""]
         if warnings := sum(run.false_warnings for run in self.runs):
-            lines.append(f"{counted(warnings, 'warning')} rose where no alarm may.")
+            lines.append(f"{counted(warnings, 'warning')} rose in a quiet run or before an onset.")
         if cycles := max((run.cycles_max or 0 for run in self.runs), default=0):
             lines.append(f"The longest step took {cycles:,} cycles, by the device's own counter.")
         if self.problem:

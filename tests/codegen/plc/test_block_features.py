@@ -53,6 +53,15 @@ def test_the_self_test_reaches_the_features(right, wrong):
     assert selftest(text.replace(right, wrong))[0].values["PASSED"] == (right == wrong)
 
 
+@pytest.mark.parametrize("form", ["f32", "f64"])
+def test_the_self_test_has_no_constant_of_a_residual_that_has_faded_away(form):
+    design = featured_design(0, ["conditions"], residuals=1, pole=0.01, **SMALL)
+    design = replace(design, conditions=tuple(replace(c, hold=16) for c in design.conditions))
+    text = source(design, form, ".st", "_selftest.st")
+    assert min(int(exponent) for exponent in re.findall(r"\dE(-\d+)", text)) == -30
+    assert selftest(text)[0].values["PASSED"]
+
+
 def test_each_condition_has_an_output_of_its_own():
     block = load(source(EVERYTHING, "f64"))
     names = pins(block, "CONDITION_.*")
