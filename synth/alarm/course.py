@@ -29,10 +29,12 @@ def long_guarantee(
         return guarantee(responses, target, persistence, excursions)
     # An alarm needs `persistence` windows in a row, and these samples are in all of them.
     shared = window - persistence + 1
-    if target.separately:
-        peaks = window_reach(responses, window).max(axis=0)
-        reach, alpha = peaks.min(), np.eye(len(peaks))[peaks.argmin()]
-        course = np.maximum.accumulate(window_reach(responses, shared)).min(axis=1)
+    if target.separately or len(target.attack.basis) == 1:
+        alphas = np.eye(len(target.attack.basis)) if target.separately else target.attack.smallest()
+        alone = [one @ np.atleast_2d(alphas) for one in responses]
+        peaks = window_reach(alone, window).max(axis=0)
+        reach, alpha = peaks.min(), np.atleast_2d(alphas)[peaks.argmin()]
+        course = np.maximum.accumulate(window_reach(alone, shared)).min(axis=1)
         times = np.arange(len(course))
     else:
         times = _times(responses, window)
@@ -43,8 +45,6 @@ def long_guarantee(
             [least_reach(_ending(responses, t, shared), target) for t in times.tolist()]
         )
     own = window_reach([one @ alpha[:, None] for one in responses], shared)[:, 0]
-    if len(alpha) == 1:
-        course, times = own, np.arange(len(own))
 
     def delay(above: Integers) -> int | None:
         return int(above[0]) + persistence - 1 if len(above) else None
