@@ -27,6 +27,7 @@ from synth.problem import Problem
 from synth.search.candidates import Candidate, Data, best_candidate, calibrated
 from synth.search.lasting import leaving_room, with_lasting
 from synth.search.relearning import learning_problem
+from synth.search.simplifying import within_limits
 from synth.search.trade_off import trade_off
 from synth.settings import AlarmSettings, FilterSettings
 from synth.training.cost import untrained
@@ -41,7 +42,7 @@ def synthesize(
     problem: Problem, training: Iterable[Block] | None, calibration: Iterable[Block] | None
 ) -> tuple[Design, Evidence]:
     """Design the detector. The recordings are attack-free, and can be iterated more than once."""
-    names, problem = problem.model.signals, in_columns(problem)
+    names, problem = problem.model.signals, within_limits(in_columns(problem))
     data, lost = _data(problem, training, calibration), tuple(losses(problem.model))
     try:
         quick, trials = best_candidate(leaving_room(problem), data)
