@@ -84,6 +84,8 @@ def _check_readings(design: Design, place: str) -> None:
     for number, column in enumerate(design.delayed, 1):
         check_range(f"{place}.delayed[{number}].signal", column.signal, 0, len(design.signals) - 1)
         check_range(f"{place}.delayed[{number}].samples", column.samples, 1, MAX_SAMPLE_COUNT)
+    if len(set(design.delayed)) < len(design.delayed):
+        raise InputError(f"{place}.delayed lists a column twice.")
     for number, condition in enumerate(design.conditions, 1):
         if set(condition.signals) - set(design.signal_names):
             raise InputError(f"{place}.conditions[{number}] reads a signal that is not an input.")

@@ -53,6 +53,16 @@ def test_any_signal_name_stays_text_for_every_compiler(awkward, tmp_path, compil
     assert "Größe Δω" in (awkward / "c/det_q31.h").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("core", ["cortex_m0plus", "cortex_m4+vfp4d16sp"])
+def test_clang_has_no_warning_for_the_assembly(tmp_path, core):
+    pytest.importorskip("ziglang")
+    options = CodeOptions(("f32", "q31", "q15"), fused=True)
+    folder = write_c(tmp_path, random_design(signals=16, degree=0), options)
+    target = ["-target", "thumb-freestanding-eabi" + "hf" * ("vfp" in core), f"-mcpu={core}"]
+    command = [sys.executable, "-m", "ziglang", "cc", *target, "-std=c99", *STRICT, "-O1", "-c"]
+    run(*command, *folder.glob("c/det_???.c"), cwd=tmp_path)
+
+
 def test_two_detectors_in_all_formats_link_into_one_cpp_program(awkward, tmp_path):
     write_c(tmp_path, random_design(1, name="other"))
     prefixes = [f"{name}_{number_format}" for name in ("det", "other") for number_format in FORMATS]
