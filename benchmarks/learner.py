@@ -22,7 +22,7 @@ from firmware_sim.learner.compiled_learner import (
     driver_functions,
     learner_sources,
 )
-from firmware_sim.learner.learner_footprint import learner_footprint
+from firmware_sim.learner.learner_check import verify_learner
 from firmware_sim.toolchain.emulator import Emulator
 from firmware_sim.toolchain.host import scratch_folder
 from firmware_sim.toolchain.image import build_image
@@ -31,12 +31,13 @@ from residgen.presenting.wording import figure
 from synth.model.responses import attack_signals
 from synth.training.recording import by_run, joined
 
+FIELD = {"retrain": {"enabled": True}, "codegen": {"formats": ["q31"]}}
 DAY = 172_800
 HISTORIES = {
     "A bias creeps to 2 % of the weakest attack in a day": (DAY, lambda k: 0.02 * k / DAY),
     "It creeps to 100 %": (DAY, lambda k: k / DAY),
     "The weakest attack lasts a day": (DAY + 3000, lambda k: k > 3000),
-    "Ten million clean samples": (11_000_000, np.zeros_like),
+    "Ten million clean samples": (11_800_000, np.zeros_like),
 }
 """The samples of each history, and the share of the weakest attack that is in each."""
 
@@ -58,28 +59,32 @@ def gain(build, folder):
         row(name, figure(score.margin), score.false_alarms)
 
 
-def costs(build, name):
-    """Measure each background call that ends in an event, up to the second candidate."""
+def every_sample(build, name):
+    """Measure every sample of shifted_long.csv: the sampling call and all background calls."""
     program = lower(build.design, name, build.options)
     with learner_sources(build.folder, [program]) as sources:
-        emulator = Emulator(build_image(sources, "cortex-m4", driver_functions([program])))
-    learner, found = CompiledLearner(program, emulator), {}
-    for index, sample in enumerate(np.vstack(runs_of(build, "shifted_long.csv")[:1] * 2)):
-        if index == 1201:
-            learner.reset()
-        learner.step(learner.encode(sample[None]), background=False)
-        before = learner.state.copy()
-        event = Event(emulator.call(f"drive_{name}_work", learner.state))
-        if event or index == 300:
-            found.setdefault(event, []).append(emulator.measure(f"drive_{name}_work", before))
-        if event is Event.SHADOWING and Event.SWAPPED in found:
-            break
-    size = learner_footprint(build.folder, learner, "cortex-m4")
-    stack = max(cost.stack for some in found.values() for cost in some) + size.stack
-    learning, solve = (max(c.instructions for c in found[e]) for e in (Event.IDLE, Event.SHADOWING))
-    row(
-        name, *(f"{n:,}" for n in (size.flash, size.ram, stack, size.instructions, learning, solve))
-    )
+        image = build_image(sources, "cortex-m4", driver_functions([program]))
+    learner, meter = CompiledLearner(program, Emulator(image)), Emulator(image, aligned=True)
+    call, most = f"{build.design.name}_learner_{name}", np.zeros(2, int)
+    for run in runs_of(build, "shifted_long.csv"):
+        learner.reset()
+        for sample in learner.encode(run):
+            state, seen = learner.state.copy(), len(learner.log)
+            learner.step(sample[None])
+            costs = [meter.measure(f"{call}_step", state, sample)]
+            costs += [
+                meter.measure(f"{call}_work", state) for _ in range(len(learner.log) - seen + 1)
+            ]
+            most = np.maximum(most, np.sum([(c.instructions, c.cycles) for c in costs], axis=0))
+    return most
+
+
+def costs(build, label, name):
+    (check,) = verify_learner(build.folder, [lower(build.design, name, build.options)], "cortex-m4")
+    size = check.footprint
+    parts = (size.sampling, size.learning, size.solving, size)
+    pairs = (f"{one.instructions:,} / {one.cycles:,}" for one in parts)
+    row(label, name, *(f"{n:,}" for n in (size.flash, size.ram, size.stack)), *pairs)
 
 
 def replay(detector, runs, samples, size, signature):
@@ -132,9 +137,14 @@ def main():
     with scratch_folder() as folder:
         build = residgen.build(case("ieee39/retrain.toml"), folder / "first")
         gain(build, folder / "second")
-        heading("Format", "Flash", "RAM", "Stack", "Sampling call", "Learning a sample", "Solve")
+        sizes, calls = ("Flash", "RAM", "Stack"), ("Sampling call", "Learning", "A step of a solve")
+        heading("Detector", "Format", *sizes, *calls, "Worst sample")
         for name in ("f32", "q31"):
-            costs(build, name)
+            costs(build, "retrain.toml", name)
+        field = residgen.load_spec(case("field/field.toml"), FIELD)
+        costs(residgen.build(field, folder / "field"), "field.toml", "q31")
+        worst = "{:,} instructions and {:,} cycles".format(*every_sample(build, "q31"))
+        print(f"\nThe dearest sample of shifted_long.csv takes {worst} in q31.")
         endurance(build)
 
 

@@ -24,6 +24,28 @@ def learning_design(**fields):
 commissioned = cache(learning_design)
 
 
+@cache
+def bank():
+    """Return the record of a bank for any mix, with a warning, a latch and a condition."""
+    train, calibrate = (with_breaker(as_commissioned(1500, seed)) for seed in (1, 2))
+    return residgen.design(
+        spec_of(
+            PLANT,
+            attack=residgen.AttackSet(np.eye(2), norm=1.0),
+            alarm=residgen.AlarmSettings("balanced", latch=True),
+            conditions=(residgen.Condition("open", ("breaker",), beyond=0.5, hold=40),),
+            traces=residgen.Traces([train], [calibrate, with_breaker(train[:, :-1], 500, 700)]),
+            retrain=RETRAIN,
+        )
+    )
+
+
+def with_breaker(readings, opens=0, closes=0):
+    """Return readings with a breaker's position. While it is open, one sensor is off."""
+    is_open = np.isin(np.arange(len(readings)), range(opens, closes))[:, None]
+    return np.hstack([readings + 0.2 * is_open * np.eye(1, 7, 2), is_open])
+
+
 def write_learner(folder, design, options=None):
     """Write a design's detector and learner into `folder`/c, and return the folder."""
     options = options or residgen.CodeOptions()

@@ -11,7 +11,7 @@ from benchmarks import solver_study
 from codegen.learner import solver
 from codegen.program import lower_all
 from firmware_sim.learner.learner_check import verify_learner
-from tests.learners import PLANT, RETRAIN, commissioned, learning_design, write_learner
+from tests.learners import PLANT, RETRAIN, bank, commissioned, learning_design, write_learner
 from tests.support import tool
 
 BOX = residgen.AttackSet(np.eye(2), [[1, 0], [0, 1], [-1, 0], [1, 1]], [0.2, -0.5, -3, 0.5])
@@ -31,7 +31,7 @@ def with_operating_points():
 CASES = {
     "coefficient": ({"filter": filter_of("coefficient")}, "f64"),
     "tracking": ({"filter": filter_of("tracking", 1), "attack": ONE_CHANNEL}, "q15"),
-    "several rows": ({"attack": BOX, "retrain": replace(RETRAIN, coordinates=5)}, "f32"),
+    "each": ({"attack": residgen.AttackSet(each={"f1": 0.08, "f2": 0.1})}, "f32"),
     "isolation": ({"isolation": residgen.IsolationSettings(size=2.0), "real": PLANT}, "q31"),
     "first reading": (
         {"signals": with_operating_points(), "alarm": residgen.AlarmSettings(persistence=3)},
@@ -59,6 +59,23 @@ def test_each_objective_and_attack_set_is_exact_and_optimal(tmp_path, case):
     design, options = learning_design(**fields), residgen.CodeOptions((name,), fused=True)
     (check,) = verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"])
     assert "SHADOWING" in check.events
+
+
+def test_one_solver_serves_a_polytope_of_several_rows_and_its_helper(tmp_path, monkeypatch):
+    monkeypatch.setattr("synth.filters.bank.WORTH_A_RESIDUAL", 0.0)
+    settings, fewer = replace(filter_of("margin"), bank=2), replace(RETRAIN, coordinates=7)
+    design = learning_design(attack=BOX, filter=settings, retrain=fewer)
+    assert [aim.attack.A.shape for aim in design.learning.aims] == [(4, 2), (1, 2)]
+    assert len(design.learning.z) == 7
+    options = residgen.CodeOptions(("q31",))
+    (check,) = verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"])
+    assert check.events.count("SHADOWING") == 2
+
+
+def test_a_bank_is_exact_through_its_levels_its_condition_and_its_latch(tmp_path):
+    design, options = bank().design, residgen.CodeOptions(("q15", "f32"))
+    for check in verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"]):
+        assert "SWAPPED" in check.events
 
 
 @pytest.mark.parametrize(("target", "name"), [("cortex-m4", "f32"), ("cortex-m0", "q15")])
