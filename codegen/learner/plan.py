@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from codegen.learner.freezing import freeze
+from codegen.learner.freezing import compressed_response, freeze
 from codegen.learner.reduction import FrozenProgram
 from codegen.learner.single import ONE, Single, Singles, dot, root
 from codegen.program import design_checksum
@@ -166,7 +166,8 @@ def make_plan(design: Design) -> Plan:
     full_scale = np.array([design.signals[column.signal].full_scale for column in design.columns])
     basis = (problem.rows(pole) * full_scale[:, None]).astype(Single)
     noise = np.triu(problem.noise)
-    goals = tuple(_goal(design, index) for index in range(len(problem.aims)))
+    response = compressed_response(problem)
+    goals = tuple(_goal(design, index, response) for index in range(len(problem.aims)))
     meaning = (basis, noise, *(goal.program.G for goal in goals))
     schedule = _schedule(design)
     return Plan(
@@ -186,7 +187,7 @@ def make_plan(design: Design) -> Plan:
     )
 
 
-def _goal(design: Design, index: int) -> Goal:
+def _goal(design: Design, index: int, response: Singles) -> Goal:
     problem, residual = learning_problem(design), design.residuals[index]
     aim, unit = problem.aims[index], residual.warning or residual.threshold
 
@@ -197,7 +198,7 @@ def _goal(design: Design, index: int) -> Goal:
         return Single(kept if problem.backstops else min(kept, 0.9))
 
     return Goal(
-        program=freeze(problem, index, unit),
+        program=freeze(problem, index, unit, response),
         commissioned=Choice((aim.z / unit).astype(Single), ONE, Single(residual.weakest / unit)),
         unit=Single(unit),
         alarm=Single(residual.threshold / unit),

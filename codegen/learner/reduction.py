@@ -51,6 +51,7 @@ class FrozenProgram:
     G : (directions, coordinates).
     A, b : the attack set, with rows of length one.
     response : (directions, shapes, coordinates) the step response's weights on orthonormal shapes.
+    size : what the attacks of the set are multiplied by before they cause that response.
     separately : the attacks come one at a time, each as large as the first row of the set asks.
     """
 
@@ -58,6 +59,7 @@ class FrozenProgram:
     A: Singles
     b: Singles
     response: Singles
+    size: Single = ONE
     separately: bool = False
 
     def solve(self, triangle: Singles, solver: Solve) -> Job[Singles | None]:
@@ -82,7 +84,7 @@ class FrozenProgram:
 
     def weakest(self, z: Singles, solver: Solve) -> Job[Single]:
         """Return the least window norm that an attack of the set causes, or zero."""
-        responses = dot(self.response, z)
+        responses = dot(self.response, z) * self.size
         if self.separately:
             pairs = zip(responses, self.A[0], strict=True)
             own = np.array([norm(one) * (self.b[0] / a) for one, a in pairs if a > 0])

@@ -70,15 +70,12 @@ class Aim:
     ----------
     G : (directions, coordinates).
     attack : what this residual must see. All the aims of a bank have the same basis.
-    step_response : (window, directions, coordinates); the residual after the attack ``alpha``
-        starts is ``step_response @ z @ alpha``.
     z : (coordinates,) the commissioned filter.
     """
 
     G: Floats
     attack: AttackSet
     gamma: float
-    step_response: Floats
     z: Floats
 
 
@@ -95,7 +92,9 @@ class LearningProblem:
         the section rows.
     noise : (coordinates, coordinates) upper triangular; ``|noise @ z|^2`` is the variance that
         the declared sensor noise gives the residual. It is zero when none is declared.
-    G, attack, gamma, step_response, z : the first residual's aim.
+    G, attack, gamma, z : the first residual's aim.
+    step_response : (window, directions, coordinates); the residual after the attack ``alpha``
+        starts is ``step_response @ z @ alpha``.
     false_alarms_per_year : the rate at which the threshold of a retrained filter aims.
     separately : the attacks come one at a time. A residual must see the directions that have a
         weight in the first row of its set.
@@ -130,7 +129,7 @@ class LearningProblem:
     @property
     def aims(self) -> tuple[Aim, ...]:
         """The aim of each residual that is retrained; they are the design's first."""
-        return (Aim(self.G, self.attack, self.gamma, self.step_response, self.z), *self.others)
+        return (Aim(self.G, self.attack, self.gamma, self.z), *self.others)
 
     @property
     def interval(self) -> int:
@@ -144,13 +143,13 @@ class LearningProblem:
         """Yield each array's key, the array and the shape that it must have."""
         size, directions = self.z.size, len(self.attack.basis)
         yield "basis", self.basis, (*rows, size)
+        yield "step_response", self.step_response, (window, directions, size)
         for factor in (self.noise, *self.conditions):
             yield "noise" if factor is self.noise else "conditions", factor, (size, size)
         for number, aim in enumerate(self.aims):
             place = f"others[{number}]." if number else ""
             yield f"{place}G", aim.G, (directions, size)
             yield f"{place}attack.A", aim.attack.A, (len(aim.attack.A), directions)
-            yield f"{place}step_response", aim.step_response, (window, directions, size)
             yield f"{place}z", aim.z, (size,)
 
     def rows(self, pole: float) -> Floats:
@@ -164,13 +163,14 @@ class LearningProblem:
             return np.asarray(np.linalg.qr(factor @ span, "r"))
 
         first, *others = (
-            replace(aim, G=aim.G @ span, step_response=aim.step_response @ span, z=w)
+            replace(aim, G=aim.G @ span, z=w)
             for aim, w in zip(self.aims, filters, strict=True)
         )
         return replace(
             self,
             basis=self.basis @ span,
             noise=triangular(self.noise),
+            step_response=self.step_response @ span,
             others=tuple(others),
             conditions=tuple(map(triangular, self.conditions)),
             **vars(first),

@@ -34,7 +34,7 @@ def retrained_residual(
         louder = float(np.linalg.norm(cost @ z)) / before if before else 0.0
         lower = warning and max(warning, louder * (levels.warning or 0.0))
         raised.append(_moved(levels, max(threshold, louder * levels.threshold), lower))
-    response = aim.step_response @ z
+    response = learning.step_response @ z
     if learning.separately:
         response = response[:, aim.attack.A[0] > 0]
     alpha = Target(aim.attack, learning.separately).weakest(response)

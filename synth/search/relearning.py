@@ -12,7 +12,8 @@ from scipy import linalg
 from synth.arrays import Floats
 from synth.detector.filtering import LowPass, impulse_responses, settling_time, step_responses
 from synth.detector.learning_problem import Aim, LearningProblem
-from synth.filters.decoupling import Basis
+from synth.filters.arrivals import Followed
+from synth.filters.decoupling import Numerator
 from synth.filters.fit import Fit
 from synth.filters.objectives import Space
 from synth.model.attack import AttackSet
@@ -36,7 +37,7 @@ def learning_problem(
     Those that isolate, or that make an alarm last, stay as they were commissioned.
     """
     assert problem.attack is not None
-    fits = list(takewhile(lambda fit: fit.signature is None and type(fit) is Fit, fits))
+    fits = list(takewhile(lambda fit: not (fit.signature or isinstance(fit, Followed)), fits))
     dropped = list(unused)
     training = fits[0].space.training
     space = Space(fits[0].space.basis.without(signals=dropped), training)
@@ -44,8 +45,11 @@ def learning_problem(
     cost = np.vstack([training.data, training.noise, training.floor])
     whitened = cost @ basis.signals.taps.reshape(-1, basis.dimension)
     directions = _directions(problem.attack, fits)
+    attacks = basis.faults.along(directions)
+    steps = step_responses(training.pole, basis.degree, problem.filter.window)
+    response = np.tensordot(steps, attacks.taps, 1)
     first, *others = (
-        _aim(problem, fit, basis, directions, whitened.T @ (cost @ fit.taps.ravel()))
+        _aim(fit, directions, attacks, response, whitened.T @ (cost @ fit.taps.ravel()))
         for fit in fits
     )
     separately = fits[0].target.separately
@@ -54,6 +58,7 @@ def learning_problem(
         settings=problem.learning,
         basis=np.delete(basis.signals.taps, dropped, axis=1),
         noise=Space(basis, training).factor(training.noise),
+        step_response=response,
         false_alarms_per_year=problem.alarm.false_alarms_per_year / len(fits),
         in_sections=True,
         separately=separately,
@@ -80,24 +85,22 @@ def _takes_all(fit: Fit, directions: Floats) -> bool:
     return not fit.target.separately and np.array_equal(fit.target.attack.basis, directions)
 
 
-def _aim(problem: Problem, fit: Fit, basis: Basis, directions: Floats, z: Floats) -> Aim:
-    attacks, own = basis.faults.along(directions), fit.target.attack
-    steps = step_responses(fit.pole, basis.degree, problem.filter.window)
-    response = np.tensordot(steps, attacks.taps, 1)
+def _aim(fit: Fit, directions: Floats, attacks: Numerator, response: Floats, z: Floats) -> Aim:
+    own = fit.target.attack
     if _takes_all(fit, directions):
-        return Aim(attacks.gain(fit.solution.weights)[0], own, fit.solution.gamma, response, z)
+        return Aim(attacks.gain(fit.solution.weights)[0], own, fit.solution.gamma, z)
     if fit.target.separately:
         # Each of its faults keeps its response, in the shape that it has now.
         mine = (directions[:, None] == own.basis).all(axis=2).any(axis=1)
         shapes = response @ z * mine / or_one(np.sum((response @ z) ** 2, axis=0))
         A = np.vstack([mine, np.eye(len(mine))[mine]])
         attack = AttackSet(directions, A, np.eye(1, len(A))[0])
-        return Aim(np.einsum("td,tdz->dz", shapes, response), attack, 1.0, response, z)
+        return Aim(np.einsum("td,tdz->dz", shapes, response), attack, 1.0, z)
     # A residual that only kept its own attack could be taught to answer the others as its
     # neighbours do, and a mix would pass them all. So it keeps its answer to every direction.
-    shape = fit.response(fit.target, problem.filter.window)[:, 0]
+    shape = fit.response(fit.target, len(response))[:, 0]
     G = np.tensordot(shape / (shape @ shape), response, 1)
-    return Aim(G, AttackSet(directions, (G @ z)[None], np.ones(1)), 1.0, response, z)
+    return Aim(G, AttackSet(directions, (G @ z)[None], np.ones(1)), 1.0, z)
 
 
 def _with_fewer_coordinates(

@@ -95,5 +95,5 @@ def test_a_cortex_m4f_image_holds_no_routine_for_doubles(tmp_path):
 
 def test_without_cvxpygen_it_says_what_retraining_needs(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpygen.cpg", None)
-    with pytest.raises(MissingToolError, match='pip install "cvxpygen'):
+    with pytest.raises(MissingToolError, match='pip install --no-deps "cvxpygen'):
         solver.generate_solver.__wrapped__(1, 1)
