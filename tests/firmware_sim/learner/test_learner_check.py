@@ -11,6 +11,7 @@ from benchmarks import solver_study
 from codegen.learner import solver
 from codegen.program import lower_all
 from firmware_sim.learner.learner_check import verify_learner
+from synth.detector.design import Delayed
 from tests.learners import PLANT, RETRAIN, bank, commissioned, learning_design, write_learner
 from tests.support import tool
 
@@ -33,10 +34,6 @@ CASES = {
     "tracking": ({"filter": filter_of("tracking", 1), "attack": ONE_CHANNEL}, "q15"),
     "each": ({"attack": residgen.AttackSet(each={"f1": 0.08, "f2": 0.1})}, "f32"),
     "isolation": ({"isolation": residgen.IsolationSettings(size=2.0), "real": PLANT}, "q31"),
-    "first reading": (
-        {"signals": with_operating_points(), "alarm": residgen.AlarmSettings(persistence=3)},
-        "q15",
-    ),
 }
 
 
@@ -47,7 +44,7 @@ def verified(folder, design, options, target="host", flags=()):
 
 
 def test_every_format_is_exact_through_a_swap_under_ubsan(learner_folder):
-    flags = ["-O1", "-fsanitize=undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    flags = ["-O0", "-fsanitize=undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     for check in verified(learner_folder, commissioned(), residgen.CodeOptions(), flags=flags):
         assert "SWAPPED" in check.events
         assert abs(check.cost_error) < 1e-4
@@ -59,6 +56,27 @@ def test_each_objective_and_attack_set_is_exact_and_optimal(tmp_path, case):
     design, options = learning_design(**fields), residgen.CodeOptions((name,), fused=True)
     (check,) = verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"])
     assert "SHADOWING" in check.events
+
+
+def test_first_readings_wraps_and_delayed_columns_reach_the_learner(tmp_path):
+    design = learning_design(
+        signals=with_operating_points(), alarm=residgen.AlarmSettings(persistence=3)
+    )
+
+    def widened(array):  # by a share of the third signal's taps, which now also come late
+        return np.concatenate([array, 0.01 * array[:, 2:3]], axis=1)
+
+    (old,), (*others, last) = design.residuals, design.signals
+    design = replace(
+        design,
+        signals=(*others, replace(last, period=last.full_scale)),
+        delayed=(Delayed(2, 5),),
+        residuals=(replace(old, taps=widened(old.taps), sections=widened(old.sections)),),
+        learning=replace(design.learning, basis=widened(design.learning.basis)),
+    )
+    options = residgen.CodeOptions(("q15",))
+    (check,) = verified(write_learner(tmp_path, design, options), design, options, flags=["-O0"])
+    assert "SWAPPED" in check.events
 
 
 def test_one_solver_serves_a_polytope_of_several_rows_and_its_helper(tmp_path, monkeypatch):
