@@ -14,7 +14,7 @@ from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower, lower_all
 from firmware_sim.toolchain.image import build_image
 from synth.errors import MissingToolError
-from tests.learners import commissioned, write_learner
+from tests.learners import bank, commissioned, write_learner
 from tests.support import ROOT, STRICT, tool
 
 BOTH = """
@@ -30,8 +30,8 @@ int main() {
 """
 
 
-def objects(folder, name, formats):
-    design = replace(commissioned(), name=name)
+def objects(folder, design, name, formats):
+    design = replace(design, name=name)
     sources = source_names([lower(design, one) for one in formats])
     write_learner(folder, design, CodeOptions(formats))
     command = [tool("gcc"), "-std=c99", *STRICT, "-fno-stack-protector", "-c", *sources]
@@ -41,7 +41,7 @@ def objects(folder, name, formats):
 
 @pytest.fixture(scope="module")
 def one(tmp_path_factory):
-    return objects(tmp_path_factory.mktemp("one"), "one", tuple(FORMATS))
+    return objects(tmp_path_factory.mktemp("one"), bank().design, "one", tuple(FORMATS))
 
 
 def test_it_needs_no_heap_stdio_or_libm_and_exports_only_its_own_names(one):
@@ -51,7 +51,7 @@ def test_it_needs_no_heap_stdio_or_libm_and_exports_only_its_own_names(one):
 
 
 def test_two_retraining_detectors_link_into_one_cpp_program(one, tmp_path):
-    two = objects(tmp_path, "two", ("f32",))
+    two = objects(tmp_path, commissioned(), "two", ("f32",))
     (tmp_path / "both.cpp").write_text(BOTH)
     includes = [f"-I{files[0].parent}" for files in (one, two)]
     subprocess.run(
