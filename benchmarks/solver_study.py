@@ -82,7 +82,8 @@ def compiled_solve(example, edit=str):
         library = load_library(sources, ["-O0"])
 
     def solve(program, triangle):
-        parts = program.G, program.A, program.b, np.zeros(4, np.float32)  # a solve needs no response
+        unread = np.zeros(4, np.float32)  # the struct's last fields, which only a weighing needs
+        parts = program.G, program.A, program.b, unread
         numbers = np.concatenate([part.ravel() for part in parts])
         z = np.zeros(len(triangle), np.float32)
         steps = library.call("solve", numbers, packed(triangle), z)

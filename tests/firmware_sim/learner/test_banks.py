@@ -60,7 +60,7 @@ def test_every_residual_gets_quieter_and_keeps_its_answer_to_every_mix(taught):
     norms, all_alarm = responses(taught, readings[500:])
     taught.revert()
     assert all_alarm
-    assert norms == pytest.approx(responses(taught, readings[500:])[0], abs=0.15)
+    assert norms == pytest.approx(responses(taught, readings[500:])[0], abs=0.05)
 
 
 def test_a_saved_bank_comes_back_whole(taught):
