@@ -34,9 +34,7 @@ def lesson(design: Design) -> Floats:
     fractions += 1e-6 * scattered(design, samples)
     fractions = _in_no_condition(design, fractions)
     norms = Reference(design).process(within_range(design, fractions)).energy.max(axis=0)
-    loudest = (
-        norms / [residual.warning or residual.threshold for residual in design.residuals]
-    ).max()
+    loudest = (norms / [one.warning or one.threshold for one in design.residuals]).max()
     fractions *= _SHARE_OF_THRESHOLD / max(loudest, 0.02)
     return within_range(design, _in_no_condition(design, fractions))
 
@@ -73,8 +71,7 @@ def all_retrained(block: bytes, plan: Plan, size: float) -> bytes:
     levels, z = state.levels.copy(), state.z.copy()
     for index, goal in enumerate(plan.goals):
         if not state.retrained >> index & 1:
-            levels[index] = min(
-                Single(size), plan.limit(goal, Single(size) * goal.commissioned.weakest)
-            )
+            limit = plan.limit(goal, Single(size) * goal.commissioned.weakest)
+            levels[index] = min(Single(size), limit)
             z[index] *= size
     return replace(state, retrained=2 ** len(z) - 1, z=z, levels=levels).pack(plan)

@@ -163,8 +163,7 @@ class LearningProblem:
             return np.asarray(np.linalg.qr(factor @ span, "r"))
 
         first, *others = (
-            replace(aim, G=aim.G @ span, z=w)
-            for aim, w in zip(self.aims, filters, strict=True)
+            replace(aim, G=aim.G @ span, z=w) for aim, w in zip(self.aims, filters, strict=True)
         )
         return replace(
             self,
