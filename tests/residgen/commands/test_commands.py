@@ -104,18 +104,18 @@ def test_score_counts_what_run_shows(cli, starter):
 
 
 def test_an_unlabelled_attack_is_a_false_alarm_and_a_tiny_one_is_missed(cli, starter):
-    trace = pd.read_csv(starter / "attack.csv").rename(columns={"f_frequency_bias": "bad"})
+    trace = pd.read_csv(starter / "attack.csv").rename(columns={"f_frequency": "bad"})
     assert residgen.score(starter / "out", trace).false_alarms == 2
     assert residgen.score(starter / "out", trace, label="bad").false_alarms == 0
     for size, expected in (("0.002", "4 of 4"), ("0.00001", "0 of 4")):
-        arguments = "--inject", f"frequency_bias={size}", "--at", "20"
+        arguments = "--inject", f"frequency={size}", "--at", "20"
         assert expected in cli("score", starter / "out", starter / "train.csv", *arguments)[1]
     assert cli("score", starter / "out", starter / "train.csv", "--inject", "bias=1")[0] == 2
 
 
 def test_analyze_speaks_plain_words(cli, starter):
     assert (
-        "frequency_bias can be detected from degree 1, and stays visible"
+        "frequency can be detected from degree 1, and stays visible"
         in cli("analyze", starter / "spec.toml")[1]
     )
 

@@ -6,6 +6,8 @@ from scipy.io import savemat
 
 import residgen
 
+EACH = "each = { frequency = 0.002 }"
+
 
 @pytest.fixture
 def edited(starter, tmp_path):
@@ -44,8 +46,9 @@ def edited(starter, tmp_path):
             "model.A has a NaN or an infinite value at row 2, column 1",
         ),
         ('"power"]', '"frequency"]', '"frequency" stands twice'),
-        ("b = [0.002]", "b = [0.0]", "[attack] the attack set contains zero"),
-        ("A = [[1.0]]\nb", "A = [[0.0]]\nb", "[attack] the attack set is empty"),
+        (EACH, "basis = [[1.0]]\nA = [[1.0]]\nb = [0.0]", "[attack] the attack set contains zero"),
+        (EACH, "basis = [[1.0]]\nA = [[0.0]]\nb = [1.0]", "[attack] the attack set is empty"),
+        (EACH, "each = { frequenzy = 1 }", 'each: "frequenzy" matches none of the names'),
         (
             "{ power = 1e-3",
             "{ powr = 1e-3",
@@ -98,7 +101,7 @@ def test_a_wrong_trace_is_named(cli, edited, tmp_path, old, new, message):
 def test_no_filter_is_status_one(cli, edited, tmp_path):
     status, _, err = cli("build", edited("degree = 2", "degree = 0"), "-o", tmp_path / "out")
     assert status == 1
-    assert "frequency_bias = 0.002 is invisible" in err
+    assert "frequency = 0.002 is invisible" in err
 
 
 def test_b_and_d_of_a_matlab_model_are_cut_into_inputs_disturbances_and_faults(starter, edited):
