@@ -69,6 +69,11 @@ class Unseen(OfTheDesign):
     condition: str | None = None
 
     def _event(self, plant: Plant, record: Record) -> events.Attack:
+        if not record.model.has_equations:
+            raise InputError(
+                "the largest unseen attack is worked out in a model, and this build has none. Use "
+                "a step on a signal; the report gives the smallest that alarms."
+            )
         design, names = record.design, [one.name for one in record.design.conditions]
         if self.condition is not None and self.condition not in names:
             raise InputError(

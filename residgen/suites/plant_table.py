@@ -85,6 +85,10 @@ class LinearTable(PlantTable):
 def linear_maker(spec: Spec) -> Callable[[], Plant]:
     """Return a function that makes a spec's model as a plant."""
     model = spec.model
+    if not model.has_equations:
+        raise InputError(
+            'the spec has no model to simulate. Play a recording, with kind = "trace".'
+        )
     if model.state_space is None:
         raise InputError("the spec's model has no state-space form to simulate.")
     return partial(LinearPlant, model, spec.signals)

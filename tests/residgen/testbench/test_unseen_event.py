@@ -1,9 +1,12 @@
 """The largest attack that raises no alarm, as an event."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import residgen
+from residgen.suites.plant_table import linear_maker
 
 LINEAR = '[plant]\nkind = "linear"\nspec = "spec.toml"\nnoise = 0\n'
 RECORDED = '[plant]\nkind = "trace"\nfile = "rest.csv"\n'
@@ -40,3 +43,13 @@ def test_a_tenth_less_stays_silent_and_a_tenth_more_alarms(bench, plant):
 def test_one_that_cannot_be_tested_is_refused(bench, keys, message):
     with pytest.raises(residgen.InputError, match=message):
         residgen.hil(bench / "out", scenarios(bench, LINEAR, 20, keys))
+
+
+def test_a_detector_without_a_model_has_neither_such_an_attack_nor_a_linear_plant(bench):
+    build, spec = residgen.load_build(bench / "out"), residgen.load_spec(bench / "spec.toml")
+    model = residgen.Model.from_data(spec.model.signals, sample_time=0.1)
+    learnt = replace(build, record=replace(build.record, model=model))
+    with pytest.raises(residgen.InputError, match="this build has none"):
+        residgen.hil(learnt, scenarios(bench, LINEAR, 20, "scale = 0.5"))
+    with pytest.raises(residgen.InputError, match="no model to simulate"):
+        linear_maker(residgen.Spec(model))
