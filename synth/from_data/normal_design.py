@@ -153,10 +153,11 @@ def _design(
             name, taps = f"slow_{brief.signals[signal].name}", direct_taps(rows, family.pole)
             residual = Residual(name, taps, family.pole, *levels[len(residuals)], 0.0)
             residuals.append(replace(residual, sections=rows, suspect=signal))
-    startup = brief.alarm.startup
+    startup, longest = brief.alarm.startup, 0
     if startup == "auto":
         past = max([0, *(one.samples for one in delayed)]) + any(s.period for s in brief.signals)
-        startup = max(past and past + window - 1, slow.hold and slow.hold + window // 2)
+        startup = max(past and past + window - 1, slow.least_hold)
+        longest = slow.hold + window // 2 if slow.hold + window // 2 > max(startup, window) else 0
     return Design(
         name=brief.name,
         sample_time=brief.sample_time,
@@ -169,4 +170,5 @@ def _design(
         excerpt=excerpt,
         attack_signals=np.zeros((2 * window + 20, count)),
         delayed=delayed,
+        longest_startup=longest,
     )

@@ -61,10 +61,12 @@ class SlowChecks:
     """The checks that were chosen, and the hold that they need after a reset.
 
     Each is scaled so that, if it is Gaussian, its size is above one for its share of the time.
+    After ``least_hold``, one that has calmed down does not swing up again.
     """
 
     families: tuple[SlowFilters, ...] = ()
     hold: int = 0
+    least_hold: int = 0
 
     def __len__(self) -> int:
         return sum(len(family.signals) for family in self.families)
@@ -109,7 +111,14 @@ def slow_checks(
     times = np.unique(np.geomspace(1, wishes.hold + 1, 60).astype(int)) - 1
     resets = [family.disturbance(starts, times.tolist()).max(axis=1) for family in families]
     last = np.flatnonzero(np.max([0 * times, *resets], axis=0) > _RESET_SHARE).max(initial=-1)
-    return SlowChecks(families, int(times[min(last + 1, len(times) - 1)]))
+    hold = int(times[min(last + 1, len(times) - 1)])
+    # Two poles can swing through zero. Four memories on, that leaves under 1/200 of the start.
+    swings = [
+        round(4 / (1 - family.pole)) if reset.max() < 200 * _RESET_SHARE else hold
+        for family, reset in zip(families, resets, strict=True)
+        if family.settling
+    ]
+    return SlowChecks(families, hold, min(max(swings, default=0), hold))
 
 
 def _starts(pieces: Iterable[Piece], samples: int) -> Floats:
