@@ -90,6 +90,21 @@ def tennessee(folder):
     products = build.precision[0].products
     row("residgen, as built", *cells(shares), percent(quiet.false_alarm_share), products)
     print(f"\n{build.verifications[1].checks[0].footprint.cycles} cycles on a Cortex-M4.")
+    print(
+        f"Of {train.shape[1]} biases of twice the smallest, {named(build, clean)} name their signal."
+    )
+
+
+def named(build, clean, onset=300):
+    """Count the signals that are among the suspects as a bias on them raises the alarm."""
+    engine, count = residgen.detector(build, "q31"), 0
+    for signal, bias in enumerate(build.record.evidence.learned.biases):
+        readings = clean[: 2 * onset].copy()
+        readings[onset:, signal] += 2 * (bias.smallest or 0)
+        engine.reset()
+        found = engine.process(readings)
+        count += signal in found.suspects[onset + found.alarm[onset:].argmax()]
+    return count
 
 
 def batadal_score(alarm, attacked):

@@ -14,10 +14,11 @@ from synth.detector.filtering import direct_taps
 from synth.errors import InputError
 from synth.from_data.bias_trials import trial_length
 from synth.from_data.brief import Brief
-from synth.from_data.data_doubts import check_enough, unlike_the_rest
+from synth.from_data.data_doubts import check_enough
 from synth.from_data.held_out import KEPT, HeldOut, held_out, smoothed_squares
 from synth.from_data.held_out_levels import CLIPS, best_clip, residual_levels
 from synth.from_data.moments import lagged_moments
+from synth.from_data.odd_stretches import unlike_the_rest
 from synth.from_data.quiet_level import quiet_level
 from synth.from_data.regression import LAGS, whitening_rows
 from synth.from_data.samples import Samples
@@ -62,7 +63,7 @@ def normal_design(
     warnings = check_enough(trained, count, window, "[traces] train has")
     samples = Samples(training, calibration, brief.signals, depth, trained, more)
     pool, slow = _filters(brief, samples, min(trained // 20, _usual(lengths) // 8))
-    warnings += unlike_the_rest(samples, pool[-1])
+    warnings += unlike_the_rest(samples, pool[-1], brief.facts.has_states)
 
     shares = [brief.share * (1 - _SLOW_SHARE * bool(slow))]
     shares += [brief.share * _SLOW_SHARE / len(slow) for _ in range(len(slow))]

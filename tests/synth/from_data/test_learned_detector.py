@@ -125,11 +125,12 @@ def test_a_counter_that_wraps_is_checked_by_its_change():
     assert Reference(design).process(values).alarm.argmax() == 1000
 
 
-def test_recordings_that_hold_a_fault_get_a_warning_with_its_place():
+@pytest.mark.parametrize(("signal", "shift", "noise"), [("outflow", 0, 1), ("air", 8, 0)])
+def test_recordings_that_hold_a_fault_get_a_warning_with_its_place(signal, shift, noise):
     values = readings(2001, 0)
-    values[1201:1401, NAMES.index("outflow")] += np.random.default_rng(0).normal(0, 1, 200)
+    values[1201:1401, NAMES.index(signal)] += np.random.default_rng(0).normal(shift, noise, 200)
     (warning,) = residgen.design(data_spec(values, filter=QUICK)).evidence.warnings
-    assert 'seem to hold a fault: from 1201 s to 1400 s of run 1, "outflow" strayed' in warning
+    assert f'seem to hold a fault: from 1201 s to 1400 s of run 1, "{signal}" strayed' in warning
 
 
 @pytest.mark.parametrize(
