@@ -27,7 +27,9 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["tutorial", "spec", "traces", "api", "retraining", "hil"])
+@pytest.mark.parametrize(
+    "name", ["tutorial", "from-data", "spec", "traces", "api", "retraining", "hil"]
+)
 def test_a_pages_examples_run_in_order(name, tmp_path, monkeypatch):
     """Blocks marked `shell` install something, serve, or take long; other tests cover them."""
     monkeypatch.chdir(tmp_path)
