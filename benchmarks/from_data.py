@@ -91,7 +91,7 @@ def tennessee(folder):
     row("residgen, as built", *cells(shares), percent(quiet.false_alarm_share), products)
     print(f"\n{build.verifications[1].checks[0].footprint.cycles} cycles on a Cortex-M4.")
     print(
-        f"Of {train.shape[1]} biases of twice the smallest, {named(build, clean)} name their signal."
+        f"Of {train.shape[1]} biases, twice the smallest, {named(build, clean)} name their signal."
     )
 
 
