@@ -85,8 +85,9 @@ class AttackSet:
             return
         # A resolved set, as a stored design has it, is the one case in which both are given.
         basis = np.array(finite_array(self.basis, "basis"), ndmin=2)
-        expected = (list(each.values()), *_simplex(len(each)))
-        if self.norm or not all(map(np.array_equal, (basis[basis != 0], self.A, self.b), expected)):
+        expected = (np.array(list(each.values())), *_simplex(len(each)))
+        pairs = zip((basis[basis != 0], self.A, self.b), expected, strict=True)
+        if self.norm or not all(np.array_equal(*pair) for pair in pairs):
             raise InputError("each says all about the attacks. Leave out basis, A, b and norm.")
 
     @classmethod

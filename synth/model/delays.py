@@ -10,7 +10,7 @@ import numpy as np
 
 from synth.arrays import Floats, Integers
 from synth.errors import InputError
-from synth.limits import MAX_DEGREE, MAX_DELAY
+from synth.limits import MAX_DEGREE, MAX_DELAY, check_range
 from synth.model.statespace import StateSpace, zero_order_hold
 from synth.names import by_name
 
@@ -29,6 +29,16 @@ class Lag:
     column: int
     samples: int
     gain: float
+
+
+def check_lags(lags: Sequence[Lag], system: StateSpace | None) -> None:
+    """Refuse lags that do not fit their system, as in a stored model that was edited."""
+    if lags:
+        rows, columns = (0, 0) if system is None else joint_matrix(system).shape
+        for lag in lags:
+            check_range("the row of a lag", lag.row, 0, rows - 1)
+            check_range("the column of a lag", lag.column, 0, columns - 1)
+            check_range("a delay in samples", lag.samples, 1, MAX_DELAY)
 
 
 def joint_matrix(system: StateSpace) -> Floats:

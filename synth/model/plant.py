@@ -16,7 +16,7 @@ from synth.errors import InputError, closest, quoted
 from synth.limits import MAX_DEGREE, MAX_SIGNALS, MAX_STATES, check_positive, check_range
 from synth.model import statespace
 from synth.model.balancing import Balance, balance
-from synth.model.delays import Lag, delays_by_name, with_delays, without_chains
+from synth.model.delays import Lag, check_lags, delays_by_name, with_delays, without_chains
 from synth.model.foreign import Delays, Foreign, Time
 from synth.model.matrices import complete, polynomial_form, same_name, shape_in_words
 from synth.model.polynomials import side_by_side
@@ -58,6 +58,7 @@ class Model:
     def __post_init__(self) -> None:
         check_positive("sample_time", self.sample_time)
         _check_names(self.outputs, self.inputs, self.faults)
+        check_lags(self.lags, self.state_space)
 
     @property
     def signals(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from synth.alarm.guarantee import least_reach
 from synth.filters.detectability import describe, unseen_attack
 from synth.filters.family import family
 from synth.filters.objectives import Target
@@ -14,7 +15,7 @@ from synth.filters.restated_problem import as_filters_see
 from synth.model.attack import VISIBLE, AttackSet
 from synth.problem import Problem
 from synth.search.candidates import Candidate, Data, best_candidate, calibrated
-from synth.search.lasting_search import ENOUGH, LastingSearch, Option
+from synth.search.lasting_search import ENOUGH, LastingSearch, Option, until_settled
 from synth.training.centring import recentred
 
 WORTH_RELAXING = 1.25
@@ -59,29 +60,45 @@ def with_lasting(problem: Problem, data: Data, quick: Candidate) -> Outcome:
         if (option := search.best(bar, relaxed=search.goal.settles)) is not bar:
             found, best = moved, option
             warnings += (_what_it_rests_on(problem, moved.problem, option),)
-    if best.reach <= 1:
-        warnings += (
-            f"[attack] lasting is not met: the weakest attack settles at {best.reach:.2g} of the "
-            "threshold. Train on more operating points, improve the model's gains, or state a "
-            "larger attack.",
-        )
     quick = found.candidate
     if best.fits:
         covering = sum(fit.signature is None for fit in quick.fits)
         fits = [*quick.fits[:covering], *best.fits, *quick.fits[covering:]]
         quick = calibrated(found.problem, found.data, fits)
+    reach = _settled_reach(found.problem, quick, target)
+    if reach <= 1:
+        warnings += (
+            f"[attack] lasting is not met: the weakest attack settles at {reach:.2g} of the "
+            "threshold. Train on more operating points, improve the model's gains, or state a "
+            "larger attack.",
+        )
+    elif best.regulated <= 1:
+        warnings += (
+            "the alarm may not last if a controller works against the fault: the response then "
+            f"settles at {best.regulated:.2g} of the threshold. Train on data in which the "
+            "outputs move, such as steps of the set-points.",
+        )
     return replace(found, candidate=quick, warnings=warnings)
 
 
+def _settled_reach(problem: Problem, candidate: Candidate, target: Target) -> float:
+    pairs = zip(candidate.fits, candidate.levels, strict=True)
+    bank = [(fit, one.threshold) for fit, one in pairs if fit.signature is None]
+    responses = until_settled(problem, bank, target)
+    return least_reach([one[-problem.filter.window :] for one in responses], target)
+
+
 def _recentred(found: Outcome) -> Outcome:
-    """Design the quick residuals again, about the operating point of the recordings."""
+    """Move to the recordings' operating point, with new quick residuals if those do better."""
     signals, first = recentred(found.data.training, found.problem.pinned), found.candidate.fits[0]
     problem = replace(found.problem, signals=signals)
     runs = found.data.training, found.data.held_out
     data = Data(replace(runs[0], signals=signals), replace(runs[1], signals=signals))
     settings = leaving_room(problem).filter
     settings = replace(settings, degree=len(first.space.basis.N) - 1, pole=first.pole)
-    return Outcome(problem, data, best_candidate(replace(problem, filter=settings), data)[0])
+    again = best_candidate(replace(problem, filter=settings), data)[0]
+    kept = calibrated(problem, data, found.candidate.fits)
+    return Outcome(problem, data, max(again, kept, key=lambda one: one.merit))
 
 
 def _what_it_rests_on(stated: Problem, moved: Problem, option: Option) -> str:

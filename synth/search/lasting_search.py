@@ -8,6 +8,7 @@ import numpy as np
 
 from synth.alarm.course import window_reach
 from synth.alarm.guarantee import least_reach
+from synth.arrays import Floats
 from synth.detector.filtering import settling_time, steady_gains
 from synth.errors import CheckError, InputError
 from synth.filters.arrivals import Followed, lateness, span_of
@@ -38,11 +39,22 @@ PATIENCE = 5
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """Some residuals, the reach at which the alarm then settles, and what that is worth."""
+    """Some residuals, and what they are worth together with the quick ones.
+
+    ``regulated`` is the reach at which the alarm settles when a controller works against the fault.
+    """
 
     fits: list[Followed]
-    reach: float
     merit: float
+    regulated: float = np.inf
+
+
+def until_settled(problem: Problem, bank: list[tuple[Fit, float]], target: Target) -> list[Floats]:
+    """Return the (samples, directions) step responses of some filters, over their thresholds."""
+    fits, window = [fit for fit, _ in bank], problem.filter.window
+    memory = max(settling_time(fit.pole, len(fit.taps) - 1, 1e-5) for fit in fits)
+    span = max(span_of(fits, window), lateness(problem.model) + memory + window)
+    return [fit.response(target, span) / threshold for fit, threshold in bank]
 
 
 class LastingSearch:
@@ -82,7 +94,7 @@ class LastingSearch:
         complete, own = complete_degree(model), 0.0
         top = min(complete + PATIENCE, largest_degree(model))
         for degree in range(top + 1) if settings.degree == "auto" else [settings.degree]:
-            if min(best.merit, best.reach) >= ENOUGH or not self.goal.room:
+            if best.merit >= ENOUGH or not self.goal.room:
                 break
             before, poles = own, POLES if degree else POLES[:1]
             for pole in poles if settings.pole == "auto" else [settings.pole]:
@@ -113,11 +125,10 @@ class LastingSearch:
         """Rate some residuals together with the quick ones."""
         problem, target, window = self.goal.problem, self.goal.target, self._trial.filter.window
         bank = self._quick + self._with_thresholds(list(fits))
-        span = max(span_of([fit for fit, _ in bank], window), self._quick_span)
-        responses = [fit.response(target, span) / threshold for fit, threshold in bank]
+        responses = until_settled(problem, bank, target)
         ends = [one[-window:] for one in responses]
         lasting = ends[len(self._quick) :] if fits and problem.learning.enabled else ends
-        reach = merit = least_reach(lasting, target)
+        merit, regulated = least_reach(lasting, target), np.inf
         alphas = (
             np.eye(ends[0].shape[1]) if target.separately else [target.weakest(np.vstack(ends))]
         )
@@ -128,14 +139,8 @@ class LastingSearch:
             # On data in which a controller holds an output, that output alone is a quiet residual.
             readings = np.vstack([self.goal.reactions(a @ target.attack.basis) for a in alphas])
             gains = [steady_gains(f.pole, len(f.taps) - 1) @ f.taps / level for f, level in bank]
-            merit = min(merit, np.abs(gains @ readings.T).max(axis=0).min() * np.sqrt(window))
-        return Option(fits, reach, float(merit))
-
-    @property
-    def _quick_span(self) -> int:
-        fit, problem = self._quick[0][0], self.goal.problem
-        memory = settling_time(fit.pole, len(fit.taps) - 1, 1e-5) + problem.filter.window
-        return lateness(problem.model) + memory
+            regulated = float(np.abs(gains @ readings.T).max(axis=0).min() * np.sqrt(window))
+        return Option(fits, min(merit, regulated), regulated)
 
     def _with_thresholds(self, fits: list[Fit]) -> list[tuple[Fit, float]]:
         levels = calibrated(self._trial, self._data, fits).levels if fits else []

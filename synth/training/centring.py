@@ -15,6 +15,8 @@ import numpy as np
 from synth.detector.design import Signal
 from synth.training.runs import Runs
 
+_AVERAGED = 50
+"""Signals are related by their means over so many samples, which noise hardly blurs."""
 _DIGITS = 5
 """The new values are rounded to so many digits of the range."""
 
@@ -30,7 +32,8 @@ def recentred(runs: Runs, pinned: Collection[str]) -> tuple[Signal, ...]:
     for run in runs.read():
         for piece in chain([run.head], run.rest):
             rows = np.column_stack([piece[:, : len(readings)], np.ones(len(piece))])
-            moments += rows.T @ rows
+            sums = np.add.reduceat(rows, np.arange(0, len(rows), _AVERAGED))
+            moments += sums.T @ (sums / sums[:, -1:])
     mean = moments[-1, :-1] / moments[-1, -1]
     covariance = moments[:-1, :-1] / moments[-1, -1] - np.outer(mean, mean)
     kept = np.array(

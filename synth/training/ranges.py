@@ -51,7 +51,7 @@ class Ranges:
         if attack is not None and np.isinf(self._limit).any():
             steps = attack.basis if attack.each else [attack.smallest() @ attack.basis]
             peak[: len(model.signals)] += np.abs(
-                [attack_signals(model, f, window) for f in steps]
+                [attack_signals(model, f, model.longest_delay + window) for f in steps]
             ).max(axis=(0, 1))
         chosen = 2 ** np.ceil(np.log2(HEADROOM * np.where(peak > 0, peak, 1 / HEADROOM)))
         return tuple(
