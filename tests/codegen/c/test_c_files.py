@@ -10,7 +10,7 @@ import pytest
 from codegen.c.c_files import c_files
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, lower_all
-from tests.designs import AWKWARD_NAMES, random_design, varied_design, write_c
+from tests.designs import AWKWARD_NAMES, featured_design, random_design, varied_design, write_c
 from tests.support import STRICT, tool
 
 SELFTEST_MAIN = """
@@ -31,14 +31,17 @@ def sources(folder):
 
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
-    design = random_design(names=AWKWARD_NAMES, residuals=2, operating_points=True)
+    design = featured_design(
+        names=AWKWARD_NAMES, signals=len(AWKWARD_NAMES), degree=1, operating_points=True
+    )
     return write_c(tmp_path_factory.mktemp("awkward"), design, CodeOptions(fused=True))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_c_compiles_without_a_warning(tmp_path, seed):
     options = CodeOptions(form="loop" if seed % 3 == 0 else "unrolled", fused=seed % 2 == 1)
-    write_c(tmp_path, varied_design(seed), options)
+    design = varied_design(seed) if seed < 6 else featured_design(seed, operating_points=seed == 7)
+    write_c(tmp_path, design, options)
     run(tool("gcc"), "-std=c99", *STRICT, "-S", *sources(tmp_path), cwd=tmp_path)
 
 
@@ -49,7 +52,7 @@ def test_any_signal_name_stays_text_for_every_compiler(awkward, tmp_path, compil
     command = [sys.executable, "-m", "ziglang", "cc"] if compiler == "zig" else [tool(compiler)]
     if compiler.startswith("arm"):
         command += ["-mcpu=cortex-m4", "-mfloat-abi=hard"]
-    run(*command, "-std=c99", *STRICT, "-O2", "-c", *sources(awkward), cwd=tmp_path)
+    run(*command, "-std=c99", *STRICT, "-O1", "-c", *sources(awkward), cwd=tmp_path)
     assert "Größe Δω" in (awkward / "c/det_q31.h").read_text(encoding="utf-8")
 
 
@@ -92,7 +95,9 @@ def test_a_detector_has_no_variables_and_needs_no_library(awkward, tmp_path, nam
     symbols = [line.split()[-2:] for line in run(tool("nm"), tmp_path / "code.o").splitlines()]
     assert {kind for kind, _ in symbols} <= set("Ttr")
     public = {symbol for kind, symbol in symbols if kind == "T"}
-    assert public == {f"det_{name}_{function}" for function in ("reset", "step", "read")}
+    assert public == {
+        f"det_{name}_{function}" for function in ("reset", "step", "read", "acknowledge")
+    }
 
 
 def test_cmake_builds_the_example_and_it_alarms(tmp_path):

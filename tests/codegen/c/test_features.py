@@ -12,10 +12,12 @@ from codegen.exact.exact_model import ExactModel
 from codegen.exact.raw_engine import compare
 from codegen.exact.stimuli import standard_runs
 from codegen.options import CodeOptions
-from codegen.program import lower
+from codegen.program import lower, lower_all
 from firmware_sim.verification.compiled_detector import compiled_engine
+from firmware_sim.verification.detector_check import verify_detector
 from synth.detector.design import Delayed
 from tests.designs import featured_design, random_design, write_c
+from tests.support import tool
 
 OPTIONS = CodeOptions(formats=("q31",))
 DESIGN = featured_design(2, window=3)
@@ -60,6 +62,19 @@ def test_the_stimuli_and_the_selftest_each_find_a_fault_in_any_feature(build, fa
     assert count == 1
     (folder / "c/det_q31.c").write_text(broken)
     assert differs(folder, DESIGN) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("form", "formats"), [("unrolled", ("q31", "f64")), ("loop", ("q15", "f32"))]
+)
+def test_every_feature_is_exact_under_ubsan(tmp_path, monkeypatch, form, formats):
+    monkeypatch.setenv("CC", tool("gcc"))
+    design = featured_design(1, residuals=5, degree=1, window=3, operating_points=True)
+    options = CodeOptions(formats, form)
+    flags = ["-O0", "-fsanitize=undefined,bounds-strict", "-fno-sanitize-recover=all"]
+    write_c(tmp_path, design, options)
+    checks = verify_detector(tmp_path, lower_all(design, options), flags=flags).checks
+    assert [check.failure for check in checks] == ["", ""]
 
 
 def test_a_delay_of_a_thousand_samples_takes_one_ring_and_is_exact(tmp_path):

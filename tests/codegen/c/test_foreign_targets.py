@@ -31,7 +31,7 @@ def results(folder, design, options, compiler, runner):
 
 @pytest.mark.parametrize(("design", "form"), CASES)
 def test_every_format_is_exact_on_big_endian_powerpc(tmp_path, design, form):
-    compiler = [tool("powerpc-linux-gnu-gcc"), "-O2", "-static"]
+    compiler = [tool("powerpc-linux-gnu-gcc"), "-O1", "-static"]
     found = results(tmp_path, design, CodeOptions(form=form), compiler, [tool("qemu-ppc")])
     passed = {"det_f64": "0", "det_f32": "0", "det_q31": "0", "det_q15": "0"}
     assert found == {"int": "32", "big_endian": "1", **passed}

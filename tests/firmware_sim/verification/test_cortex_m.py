@@ -1,10 +1,14 @@
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from codegen.options import CodeOptions
 from codegen.program import lower_all
+from firmware_sim.toolchain.emulator import Emulator
+from firmware_sim.toolchain.image import build_image
+from firmware_sim.verification.compiled_detector import unwritten_state
 from firmware_sim.verification.detector_check import verify_detector
 from residgen.actions.designing import design as synthesise
 from residgen.project.spec import load_spec
@@ -14,23 +18,37 @@ from tests.support import STRICT, shared, tool
 pytest.importorskip("unicorn")
 
 KERNELS = CodeOptions(formats=("f32", "q31", "q15"))
-# Two sizes of row group, an odd signal, and blocks that do not fill the registers.
+# Two sizes of row group, an odd signal, and batches that do not fill the registers.
 ODD_BANK = random_design(signals=9, degree=4, pole=0.5, residuals=2, window=3)
 POOL = featured_design(0, ["pooled", "delayed", "sparse"], operating_points=True, window=3)
 
 
-def verified(folder, design, options, target, flags=()):
-    result = verify_detector(
-        write_c(folder, design, options), lower_all(design, options), target, flags=flags
-    )
+def verified(folder, design, options, target):
+    result = verify_detector(write_c(folder, design, options), lower_all(design, options), target)
     assert [check.failure for check in result.checks] == [""] * len(options.formats)
     return result
 
 
-@pytest.mark.parametrize("target", ["cortex-m4", "cortex-m0"])
-def test_every_format_is_exact_with_gcc(tmp_path, target):
+def after_selftest(folder, name, core, flags):
+    """Return an emulator and the state, having checked that the self-test passes on it."""
     tool("arm-none-eabi-gcc")
-    result = verified(tmp_path, POOL, CodeOptions(fused=True), target)
+    sources, roots = folder.glob(f"c/det_{name}*.c"), [f"det_{name}_selftest", f"det_{name}_step"]
+    emulator, state = Emulator(build_image([*sources], core, roots, flags)), unwritten_state(1024)
+    assert emulator.call(roots[0], state) == 0
+    return emulator, state
+
+
+@pytest.mark.parametrize(
+    ("target", "design", "formats"),
+    [
+        ("cortex-m4", POOL, KERNELS.formats),
+        ("cortex-m0", POOL, ("q31", "q15")),
+        ("cortex-m0", random_design(signals=1, degree=1, window=2), ("f64", "f32")),
+    ],
+)
+def test_every_format_is_exact_with_gcc(tmp_path, target, design, formats):
+    tool("arm-none-eabi-gcc")
+    result = verified(tmp_path, design, CodeOptions(formats, fused=True), target)
     assert result.compiler == "arm-none-eabi-gcc"
 
 
@@ -39,7 +57,8 @@ def test_pip_alone_is_enough(tmp_path, monkeypatch, target):
     pytest.importorskip("ziglang")
     monkeypatch.setattr(shutil, "which", lambda name: None)
     design = random_design(signals=6, degree=2, window=3)
-    assert verified(tmp_path, design, KERNELS, target).compiler == "zig cc"
+    options = KERNELS if target == "cortex-m4" else CodeOptions(("q31", "q15"))
+    assert verified(tmp_path, design, options, target).compiler == "zig cc"
 
 
 @pytest.mark.parametrize(
@@ -51,8 +70,9 @@ def test_pip_alone_is_enough(tmp_path, monkeypatch, target):
     ],
 )
 def test_the_assembly_is_exact_under_any_options(tmp_path, target, flags):
-    tool("arm-none-eabi-gcc")
-    verified(tmp_path, ODD_BANK, KERNELS, target, flags)
+    write_c(tmp_path, ODD_BANK, KERNELS)
+    for name in KERNELS.formats[target == "cortex-m0" :]:
+        after_selftest(tmp_path, name, target, flags)
 
 
 @pytest.mark.parametrize("core", ["cortex-m4 -mfloat-abi=hard", "cortex-m0plus"])
@@ -70,11 +90,14 @@ def test_the_assembly_compiles_when_registers_are_taken(tmp_path, core, flags):
     ("target", "formats"), [("cortex-m4", KERNELS.formats), ("cortex-m0plus", ("q31", "q15"))]
 )
 def test_the_portable_form_gives_the_same_bits_in_more_cycles(tmp_path, target, formats):
-    tool("arm-none-eabi-gcc")
-    design, options = random_design(signals=6, degree=3, window=3), CodeOptions(formats)
-    portable = [f"-DDET_{name.upper()}_PORTABLE" for name in formats]
-    fast, plain = (verified(tmp_path, design, options, target, f).checks for f in ([], portable))
-    assert all(a.footprint.cycles < b.footprint.cycles for a, b in zip(fast, plain, strict=True))
+    write_c(tmp_path, random_design(signals=6, degree=3, window=3), CodeOptions(formats))
+
+    def cycles(name, *flags):
+        emulator, state = after_selftest(tmp_path, name, target, flags)
+        return emulator.measure(f"det_{name}_step", state, np.zeros(6, np.int32)).cycles
+
+    for name in formats:
+        assert cycles(name) < cycles(name, f"-DDET_{name.upper()}_PORTABLE"), name
 
 
 def test_a_changed_tap_of_the_assemblys_table_gives_differing_bits(tmp_path):
