@@ -13,9 +13,12 @@ from synth.detector.design import Design, Levels
 from synth.settings import AlarmSettings
 
 ABOVE_PEAK = 1.5
-"""A condition has too few episodes for a tail model, so its level is this times their peak."""
-LEAST_GAP = 1.25
+"""A condition has too few episodes for a tail model, so its level is this times their peak,
+and up to twice that when they are few."""
+LEAST_GAP = 1.1
 """Where the stated attacks are out of reach anyway, the alarm is this far above the warning."""
+_FEW = 3
+_ABOVE_RINGING = 1.1
 _RELEASE = 0.9
 _OF_CLIPPED = 0.5
 
@@ -31,11 +34,10 @@ def with_levels(
     errors, normal = survey.meter_errors, found
     if settings.threshold in ("calibrated", "balanced"):
         # The filters still ring when a condition ends, which runs that were cut there do not show.
-        rings = (
-            bool(design.conditions) & (survey.peaks[0] > found) & (not settings.false_alarm_share)
-        )
-        normal = np.where(rings, ABOVE_PEAK * survey.peaks[0], found) + errors[0]
-    lower = np.maximum(ABOVE_PEAK * survey.peaks + errors, normal)
+        rings = bool(design.conditions) and not settings.false_alarm_share
+        normal = np.maximum(found, rings * _ABOVE_RINGING * survey.peaks[0]) + errors[0]
+    factors = ABOVE_PEAK * (1 + _FEW / np.maximum(survey.episodes, _FEW))
+    lower = np.maximum(factors[:, None] * survey.peaks + errors, normal)
     lower[0] = lower[survey.samples == 0] = normal
     upper = None
     # A pool's rows are clipped, so a level near their largest norm would blind it.

@@ -80,7 +80,7 @@ class Adversary:
             mix = self._directions[np.argmax(shares)]
         f = without_rounding(mix @ self._directions, np.ones(1), 1e-7)
         alarm, reading = self._sizes(f, levels, rise)
-        size = min(alarm, reading, self._endless)
+        size = float(min(alarm, reading, self._endless))
         response = self._response(f)
         samples = len(response.readings) if response.settles else self._design.window
         moved = attack_signals(self._model, size * f, samples)
