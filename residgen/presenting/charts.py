@@ -42,7 +42,7 @@ class Axis:
         """Return powers of ten that enclose a range."""
         first, last = int(np.floor(np.log10(low))), int(np.ceil(np.log10(high)))
         step = (last - first) // 8 + 1
-        ticks = 10.0 ** np.arange(first, max(last, first + 1) + step, step)
+        ticks = np.asarray(10.0 ** np.arange(first, max(last, first + 1) + step, step), float)
         return cls(title, ticks, [f"{tick:g}" for tick in ticks], logarithmic=True)
 
     def shares(self, values: ArrayLike) -> Floats:
@@ -50,7 +50,9 @@ class Axis:
         scale: Callable[[ArrayLike], Floats] = np.log if self.logarithmic else np.asarray
         ends = [self.ticks[0], self.end or self.ticks[-1]]
         low, high = scale(ends)
-        return np.asarray((scale(np.clip(values, *ends)) - low) / (high - low))
+        return np.asarray(
+            (scale(np.clip(np.asarray(values, float), ends[0], ends[1])) - low) / (high - low)
+        )
 
 
 @dataclass(frozen=True)

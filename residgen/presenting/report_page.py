@@ -60,7 +60,7 @@ def report_html(
         biases=evidence.learned and learned_summary.bias_table(design, evidence.learned),
         bias_method=learned_summary.METHOD,
         suspects=evidence.learned and learned_summary.example_suspects(design),
-        findings=findings(record),
+        findings=findings(record, precision),
         claims=claims,
         plots=report_plots,
         largest_terms=largest_terms,

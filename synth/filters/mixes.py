@@ -23,11 +23,12 @@ from synth.filters.objectives import Solution, Space, Target, best_filter
 from synth.filters.signatures import complete_basis, complete_degree
 from synth.limits import MAX_RESIDUALS
 from synth.model.attack import VISIBLE, AttackSet
-from synth.model.balancing import or_one
+from synth.model.balancing import null_space, or_one
 from synth.problem import Problem
 
 WORTH_A_GUARD = 4.0
 """A mix outside the set gets a residual if that sees it so many times better than the bank."""
+_STRONGER, _KEPT = 10.0, 0.98
 
 
 def cover_mixes(problem: Problem, space: Space, horizon: int, room: int) -> list[Fit]:
@@ -51,6 +52,8 @@ def cover_mixes(problem: Problem, space: Space, horizon: int, room: int) -> list
             f"has room for {room} of {MAX_RESIDUALS}. Split the basis among several detectors."
         )
     fits = [fit for f in axes if (fit := _matched(problem, space, f, horizon))]
+    if not problem.learning.enabled:  # A learner retrains all residuals in one space.
+        fits = [_blind_to_stronger(problem, fit, fits, horizon) for fit in fits]
     every = attack.norm * fault_directions(attack)
     for _ in range(min(len(every) - len(attack.basis), room - len(fits))):
         seen = np.vstack([_per_cost(fit, every, horizon) for fit in fits])
@@ -63,6 +66,20 @@ def cover_mixes(problem: Problem, space: Space, horizon: int, room: int) -> list
             break
         fits.append(guard)
     return fits
+
+
+def _blind_to_stronger(problem: Problem, fit: Fit, fits: list[Fit], horizon: int) -> Fit:
+    """Keep an attacker from cancelling a weak residual with what the strong ones let pass."""
+    quality, basis = fit.solution.quality, fit.space.basis
+    stronger = [
+        one.target.attack.basis[0] for one in fits if one.solution.quality > _STRONGER * quality
+    ]
+    if not stronger:
+        return fit
+    equations = basis.faults.along(np.array(stronger)).balanced(range(len(stronger)))
+    space = Space(basis.restricted(null_space(equations)), fit.space.training)
+    blind = space.basis.dimension and _matched(problem, space, fit.target.attack.basis[0], horizon)
+    return blind if blind and blind.solution.quality >= _KEPT * quality else fit
 
 
 def fault_directions(attack: AttackSet) -> Floats:
