@@ -169,6 +169,10 @@ def main():
     for areas, runs in ((3, 20), (3, 200), (30, 20)):
         seconds, peak = in_new_process(whole_design, areas, runs)
         row(f"{areas} areas, {500 * runs:,} samples", f"{seconds:.1f} s", f"{peak:.0f} MB")
+    searched_builds()
+
+
+def searched_builds():
     heading("Degree and pole searched", "analyze", "build, without the compiler", "Peak memory")
     specs = {f"1,000 states, 10 sensors: {kind}": large_spec(kind) for kind in LARGE_PLANTS}
     for label, spec in {"4 states, 4 faults isolated": isolating_spec(), **specs}.items():

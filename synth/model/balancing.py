@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from synth.arrays import Floats
 from synth.model.polynomials import substituted
 
 RANK_TOLERANCE = 1e-10
 """In a balanced matrix, a singular value below this is rounding error."""
+
+CASCADE_GAIN = 1e4
+"""A steady gain in balanced units up to which a sensor still weighs enough beside the states."""
 
 ROUNDING = 1e-13
 """A sum that is this much smaller than its terms has cancelled."""
@@ -53,7 +57,58 @@ def balance(P: Floats) -> Balance:
     for _ in range(8):
         rows /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=1, initial=0)))
         columns /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=0, initial=0)))
-    return Balance(rows, columns, shift, scale)
+    fitted = Balance(rows, columns, shift, scale)
+    return _for_cascade(P, fitted) or fitted
+
+
+def _for_cascade(P: Floats, fitted: Balance) -> Balance | None:
+    """Give each stage of a cascade a steady gain near one, if the fit is far from that.
+
+    Between stages that do not act back on each other, any coupling is a matter of units. The fit
+    makes them large, to lift the products of couplings that sampling adds.
+    """
+    row, column = np.nonzero(P[-1])
+    if len(P) != 2 or not 0 < len(row) == len(set(row)) == len(set(column)):
+        return None
+    units = fitted.columns[column] * np.abs(P[1, row, column])
+    couplings = np.abs(_recentred(P, 1.0, 1.0)[0][np.ix_(row, column)])
+    couplings *= fitted.columns[column] / units[:, None]
+    count, stage = connected_components(couplings != 0, connection="strong")
+    if count == 1:
+        return None
+    blocks = (couplings[np.ix_(stage == one, stage == one)] for one in range(count))
+    rates = np.array([np.abs(np.linalg.eigvals(block)).max() for block in blocks])[stage]
+    if not rates.any():
+        return None
+    moving, rates = rates > 0, np.maximum(rates, max(1e-4 * rates.max(), 1e-7))
+    scale = float(np.exp(np.log(rates[moving]).mean()))
+    with np.errstate(divide="ignore"):
+        gains = np.log(couplings / np.where(moving, rates, scale)[:, None])
+    growth = np.zeros(len(row))
+    for _ in range(count):
+        # The largest gain along any path to each stage; within one, the fit's units stay.
+        before, paths = growth, np.where(stage[:, None] == stage, 0.0, gains) + growth
+        largest = np.zeros(count)
+        np.maximum.at(largest, stage, paths.max(axis=1))
+        if np.array_equal(growth := largest[stage], before):
+            break
+    if not np.log(CASCADE_GAIN) < growth.max() < 600:
+        return None
+    size = np.abs(_recentred(P, fitted.shift, scale)).max(axis=0)
+    rows, columns = np.zeros(len(size)), np.zeros(size.shape[1])
+    columns[column] = fitted.columns[column] * np.exp(growth)
+    rows[row] = 1 / (units * np.exp(growth) * scale)
+    # The other rows and columns follow from those that they share an entry with.
+    for _ in range(3):
+        reach = (size * columns).max(axis=1)
+        rows = np.where(rows > 0, rows, (reach > 0) / or_one(reach))
+        reach = (rows[:, None] * size).max(axis=0)
+        columns = np.where(columns > 0, columns, (reach > 0) / or_one(reach))
+    rows, columns = (
+        np.where(rows > 0, rows, fitted.rows),
+        np.where(columns > 0, columns, fitted.columns),
+    )
+    return Balance(rows, columns, fitted.shift, scale)
 
 
 def _recentred(P: Floats, shift: float, scale: float) -> Floats:

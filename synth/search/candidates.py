@@ -178,7 +178,7 @@ def _search(
                 failure = error
                 continue
             trials.append(trial := Trial(len(basis.N) - 1, one, found.merit, found.guarantee.delay))
-            worth = trial.reach / (1 + (_rounding(problem, found) / ROUNDING) ** 4)
+            worth = _worth(trial.reach, _rounding(problem, found))
             if _in_time(problem, trial.delay) and (not best or worth > WORTH_A_CHANGE * best_worth):
                 best, best_worth = trial, worth
         enough = max(complete_degree(model), best.degree if best else 0)
@@ -216,6 +216,12 @@ def _hopeless(problem: Problem, basis: Basis) -> bool:
     if problem.attack is None:
         return not basis.faults.used().any()
     return invisible_attack(basis, problem.attack) is not None
+
+
+def _worth(reach: float, rounding: float) -> float:
+    """Discount a reach steeply for rounding, but never to below that of a miss if it is none."""
+    worth = reach / (1 + min(rounding / ROUNDING, 1e6) ** 8)
+    return max(worth, 1.1) if reach > 1.1 + rounding else worth
 
 
 def _rounding(problem: Problem, found: Candidate) -> float:

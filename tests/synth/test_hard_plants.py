@@ -11,7 +11,7 @@ from codegen.exact.exact_model import ExactModel
 from codegen.program import lower
 from synth.detector.reference import Reference
 from tests.hard_plants import KINDS, hard_plant
-from tests.plants import model_of
+from tests.plants import model_of, rescaled
 
 DRAWS = int(os.environ.get("RESIDGEN_DRAWS", "1"))
 
@@ -74,6 +74,18 @@ def test_modes_that_no_sensor_sees_add_no_degree_in_any_coordinates():
     given = {"A": turn @ A @ np.linalg.inv(turn), "C": C @ np.linalg.inv(turn), "Df": [[1.0]]}
     analysis = residgen.analyze(residgen.Spec(model_of(given, "continuous"), None))
     assert analysis.faults[0].least_degree == len(m["A"])
+
+
+@pytest.mark.parametrize(
+    "rates", [[1e-3] * 4, [0.1] * 10, [1.0] * 15, [1e-4] * 15, np.logspace(-4, 0, 9)]
+)
+def test_steady_faults_stay_visible_at_both_ends_of_a_cascade_of_lags(rates):
+    order = len(rates)
+    A, first = np.c_[rates] * (np.eye(order, k=-1) - np.eye(order)), rates[0] * np.eye(order, 1)
+    m = {"A": A, "Bu": first, "Bf": first * [1, 0], "C": np.eye(order)[-1:], "Df": [[0, 1.0]]}
+    for given in (m, rescaled(m, 0)):
+        faults = residgen.analyze(residgen.Spec(model_of(given, "continuous"), None)).faults
+        assert [(one.least_degree, one.lasting) for one in faults] == [(order, True)] * 2
 
 
 @pytest.mark.parametrize("sample_time", [0.1, 1e-2, 1e-4])
