@@ -16,7 +16,7 @@ from synth.filters.signatures import Signature, achievable_signatures, complete_
 from synth.limits import MAX_DEGREE, MAX_SIGNATURE_FAULTS
 from synth.model import progress
 from synth.model.attack import VISIBLE, AttackSet
-from synth.model.balancing import null_space, without_rounding
+from synth.model.balancing import null_space, or_one, without_rounding
 from synth.model.plant import Model
 
 LARGEST_PROGRAMS = 3_000_000
@@ -137,8 +137,8 @@ def unseen_attack(
     With ``steady``, one to which the response of every such filter dies out.
     """
     directions = attack.basis * filters.fault_size
-    response = filters.sight(degree, steady=steady) @ directions.T
-    alpha = attack.hidden(response, np.abs(directions).sum(axis=1))
+    sight = filters.sight(degree, steady=steady)
+    alpha = attack.hidden(sight @ directions.T, np.abs(directions) @ _faintness(sight))
     return None if alpha is None else as_attack(alpha, attack)
 
 
@@ -184,9 +184,15 @@ def _fault_degree(filters: Family, fault: int) -> int | None:
     return filters.least_degree(lambda degree: bool(filters.used(degree)[1][fault]))
 
 
+def _faintness(sight: Floats) -> Floats:
+    """Return one for each fault, or less if it is seen so faintly that it seems to cancel."""
+    return or_one(np.minimum(1e4 * np.linalg.norm(sight, axis=0), 1))
+
+
 def _unseen(sight: Floats, size: Floats) -> Floats:
     """Return rows with few entries, the largest of each 1, that span what ``sight`` misses."""
-    span = null_space(np.linalg.qr(sight)[1], VISIBLE / 10)
+    size = size * (faintness := _faintness(sight))
+    span = null_space(np.linalg.qr(sight / faintness)[1], VISIBLE / 10)
     if not span.size:
         return np.zeros((0, len(size)))
     pivots = np.sort(linalg.qr(span.T, pivoting=True, mode="r")[1][: span.shape[1]])

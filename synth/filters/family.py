@@ -14,13 +14,15 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.model import progress
-from synth.model.balancing import or_one, without_rounding
+from synth.model.balancing import or_one
 from synth.model.plant import Model
 from synth.model.polynomials import side_by_side, values_at
 from synth.model.staircase import Stack, Staircase
 
 POINTS = (0.6180339 + 0.7390851j) * np.array([1e-3, 0.03, 1.0, 30.0])
 """In the balanced variable: at no plant's zero, and spread over a stiff one's time scales."""
+
+FAINTEST_GAIN = 1e-14
 
 
 class Family:
@@ -93,9 +95,26 @@ class Family:
             # One factor for all columns, so that mixes of faults still cancel.
             values = self._staircase.values(points, top) @ known
             size = np.linalg.norm(values, axis=1, keepdims=True)
-            values *= without_rounding(size, growth[:, None], 10 * scales.tolerance) > 0
+            share = size / or_one(growth[:, None])
+            real = share > 10 * scales.tolerance
+            if (faint := ~real[0] & (share[0] > FAINTEST_GAIN)).any():
+                real[0] |= faint & (np.abs(self._shaken(points[:1], top) - size[0]) < size[0] / 100)
+            values *= real
             self._responses[top] = values / np.maximum(growth.max(axis=1), 1)[:, None, None]
         return self._responses[top]
+
+    def _shaken(self, point: Stack, degree: int) -> Floats:
+        """Return each known column's size at a point, after every entry has changed a little.
+
+        A faint steady gain that stays is the plant's, as in a companion form; rounding does not.
+        """
+        tolerance, generator = self.model.balance.tolerance, np.random.default_rng(0)
+        H, known = (
+            P * (1 + tolerance / 10 * generator.normal(size=P.shape)) for P in _balanced(self.model)
+        )
+        staircase = Staircase(side_by_side(H, known[:, :, sorted(self._unknown)]), tolerance)
+        values = staircase.values(point, degree) @ values_at(known, point)
+        return np.asarray(np.linalg.norm(values[0], axis=0))
 
 
 def family(model: Model) -> Family:

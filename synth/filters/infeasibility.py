@@ -36,6 +36,8 @@ def why_no_filter(problem: Problem, basis: Basis) -> str:
             f"{remedy}, or take it out of the attack set."
         )
     least = least_degree(model, attack) or 0
+    if least > largest_degree(model):
+        return f"no filter was found that sees every attack. {_raise_to(least, model)}"
     if least > degree and (f := invisible_attack(basis, attack)) is not None:
         return (
             f"no filter of degree {degree} exists: the attack {describe(f, model.faults)} is "

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from synth.arrays import Floats
+from synth.arrays import Floats, Integers
 from synth.model.polynomials import substituted
 
 RANK_TOLERANCE = 1e-10
@@ -58,42 +58,25 @@ def balance(P: Floats) -> Balance:
         rows /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=1, initial=0)))
         columns /= np.sqrt(or_one((rows[:, None] * largest * columns).max(axis=0, initial=0)))
     fitted = Balance(rows, columns, shift, scale)
-    return _for_cascade(P, fitted) or fitted
+    return _for_steady_state(P, fitted) or fitted
 
 
-def _for_cascade(P: Floats, fitted: Balance) -> Balance | None:
-    """Give each stage of a cascade a steady gain near one, if the fit is far from that.
+def _for_steady_state(P: Floats, fitted: Balance) -> Balance | None:
+    """Return other units for the states, where the fit's hide the plant's steady state.
 
-    Between stages that do not act back on each other, any coupling is a matter of units. The fit
-    makes them large, to lift the products of couplings that sampling adds.
+    Sampling adds products of couplings to a sparse plant. To lift those, the fit can make a chain
+    of couplings so large that the sensor at its end weighs nothing beside the states.
     """
     row, column = np.nonzero(P[-1])
     if len(P) != 2 or not 0 < len(row) == len(set(row)) == len(set(column)):
         return None
     units = fitted.columns[column] * np.abs(P[1, row, column])
-    couplings = np.abs(_recentred(P, 1.0, 1.0)[0][np.ix_(row, column)])
-    couplings *= fitted.columns[column] / units[:, None]
-    count, stage = connected_components(couplings != 0, connection="strong")
-    if count == 1:
+    drift = _recentred(P, 1.0, 1.0)[0][np.ix_(row, column)] * fitted.columns[column]
+    drift /= units[:, None]
+    count, stage = connected_components(drift != 0, connection="strong")
+    if (found := _in_one_loop(drift) if count == 1 else _in_stages(np.abs(drift), stage)) is None:
         return None
-    blocks = (couplings[np.ix_(stage == one, stage == one)] for one in range(count))
-    rates = np.array([np.abs(np.linalg.eigvals(block)).max() for block in blocks])[stage]
-    if not rates.any():
-        return None
-    moving, rates = rates > 0, np.maximum(rates, max(1e-4 * rates.max(), 1e-7))
-    scale = float(np.exp(np.log(rates[moving]).mean()))
-    with np.errstate(divide="ignore"):
-        gains = np.log(couplings / np.where(moving, rates, scale)[:, None])
-    growth = np.zeros(len(row))
-    for _ in range(count):
-        # The largest gain along any path to each stage; within one, the fit's units stay.
-        before, paths = growth, np.where(stage[:, None] == stage, 0.0, gains) + growth
-        largest = np.zeros(count)
-        np.maximum.at(largest, stage, paths.max(axis=1))
-        if np.array_equal(growth := largest[stage], before):
-            break
-    if not np.log(CASCADE_GAIN) < growth.max() < 600:
-        return None
+    growth, scale = found
     size = np.abs(_recentred(P, fitted.shift, scale)).max(axis=0)
     rows, columns = np.zeros(len(size)), np.zeros(size.shape[1])
     columns[column] = fitted.columns[column] * np.exp(growth)
@@ -109,6 +92,37 @@ def _for_cascade(P: Floats, fitted: Balance) -> Balance | None:
         np.where(columns > 0, columns, fitted.columns),
     )
     return Balance(rows, columns, fitted.shift, scale)
+
+
+def _in_one_loop(drift: Floats) -> tuple[Floats, float] | None:
+    """Return the logarithms of Osborne's units for ``A - I``, and a time scale, if they help."""
+    if (before := np.linalg.cond(drift)) < CASCADE_GAIN**2:
+        return None
+    even, (growth, _) = linalg.matrix_balance(drift, permute=False, separate=True)
+    if not np.linalg.cond(even) < min(before / CASCADE_GAIN, CASCADE_GAIN**2):
+        return None
+    return np.log(growth), float(np.exp(np.linalg.slogdet(even)[1] / len(even)))
+
+
+def _in_stages(couplings: Floats, stage: Integers) -> tuple[Floats, float] | None:
+    """The same for a cascade: each stage gets a steady gain of at most one from those before it."""
+    count = stage.max() + 1
+    blocks = (couplings[np.ix_(stage == one, stage == one)] for one in range(count))
+    rates = np.array([np.abs(np.linalg.eigvals(block)).max() for block in blocks])[stage]
+    if not rates.any():
+        return None
+    moving, rates = rates > 0, np.maximum(rates, max(1e-4 * rates.max(), 1e-7))
+    scale = float(np.exp(np.log(rates[moving]).mean()))
+    with np.errstate(divide="ignore"):
+        gains = np.log(couplings / np.where(moving, rates, scale)[:, None])
+    gains[stage[:, None] == stage] = 0  # Within a stage, the fit's units stay.
+    growth = np.zeros(len(stage))
+    for _ in range(count):
+        before, largest = growth, np.zeros(count)
+        np.maximum.at(largest, stage, (gains + growth).max(axis=1))
+        if np.array_equal(growth := largest[stage], before):
+            break
+    return (growth, scale) if np.log(CASCADE_GAIN) < growth.max() < 600 else None
 
 
 def _recentred(P: Floats, shift: float, scale: float) -> Floats:

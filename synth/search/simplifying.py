@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from synth.arrays import Flags, Floats
 from synth.filters.decoupling import largest_degree
@@ -33,7 +34,8 @@ def within_limits(problem: Problem) -> Problem:
         return problem
     degree = largest_degree(model) if problem.filter.degree == "auto" else problem.filter.degree
     progress.begin(f"reducing the model's {len(system.A):,} states", len(system.A))
-    states, outputs = model.balance.columns[: len(system.A)], problem.signals[: len(model.outputs)]
+    states = linalg.matrix_balance(system.A, permute=False, separate=True)[1][0]
+    outputs = problem.signals[: len(model.outputs)]
     ranges = np.array([signal.full_scale for signal in outputs])
     unit = ERROR * np.maximum([signal.noise for signal in outputs], LEAST_NOISE * ranges)[:, None]
     B, C = system.B / states[:, None], system.C * states / unit

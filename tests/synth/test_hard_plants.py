@@ -88,6 +88,15 @@ def test_steady_faults_stay_visible_at_both_ends_of_a_cascade_of_lags(rates):
         assert [(one.least_degree, one.lasting) for one in faults] == [(order, True)] * 2
 
 
+@pytest.mark.parametrize(("order", "rate"), [(10, 0.01), (12, 0.1), (12, 1e-3)])
+def test_a_bias_lasts_on_a_stable_plant_in_observer_form(order, rate):
+    A = np.vstack([-np.poly([-rate] * order)[1:], np.eye(order - 1, order)]).T
+    m = {"A": A, "Bu": np.eye(order)[:, -1:], "C": np.eye(1, order), "Df": [[1.0]]}
+    attack = residgen.AttackSet([[1.0]], [[1.0]], [1.0])
+    found = residgen.analyze(residgen.Spec(model_of(m, "continuous"), attack))
+    assert (found.faults[0].lasting, len(found.stealthy), found.stealthy_attack) == (True, 0, None)
+
+
 @pytest.mark.parametrize("sample_time", [0.1, 1e-2, 1e-4])
 def test_one_sensor_on_ten_close_modes_needs_degree_ten_in_any_form(sample_time):
     rates, ones = np.arange(1.0, 11), np.ones((10, 1))
