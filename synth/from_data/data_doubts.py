@@ -6,8 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from synth.errors import InputError
+from synth.detector.design import Signal
+from synth.errors import InputError, quoted
 from synth.evidence.learned import Bias
+
+_STARTS = 20
 
 
 def check_enough(samples: int, signals: int, window: int, whose: str) -> list[str]:
@@ -24,6 +27,16 @@ def check_enough(samples: int, signals: int, window: int, whose: str) -> list[st
         f"more false alarms than stated. Record {ample} or more, in every operating condition."
     )
     return [few] if samples < ample else []
+
+
+def few_starts(signals: Sequence[Signal], runs: int) -> Iterator[str]:
+    """Warn where the first reading sets an operating point, and few runs show how that varies."""
+    if runs < _STARTS and (names := [s.name for s in signals if s.operating_point == "first"]):
+        yield (
+            f'with operating_point = "first", each reset shifts {quoted(names[:5])}, and the '
+            "recordings show too few such shifts, so expect false alarms. Leave the operating "
+            f"point out, or record {_STARTS} runs or more."
+        )
 
 
 def unmet(biases: Sequence[Bias], *, lasting: bool) -> Iterator[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from synth.from_data.bias_trials import BiasTrials, promise
 from synth.from_data.brief import Brief
 from synth.from_data.data_doubts import unmet
 from synth.from_data.normal_design import NormalDesign, normal_design
+from synth.from_data.ringing import above_ringing
 from synth.from_data.sensing import as_sensed, centred, facts_of
 from synth.settings import FilterSettings
 from synth.training.normal import NormalBlocks
@@ -53,7 +54,7 @@ def learn_detector(
     )
     site = replace(site, signals=signals)
     design, evidence = _finished(site, brief, training, more)
-    if _clipping_hides(design):
+    if _clipping_hides(design, evidence):
         design, evidence = _finished(site, replace(brief, highest=np.inf), training, more)
     delay = evidence.guarantee.delay
     if settings.max_delay is not None and (delay is None or delay > settings.max_delay):
@@ -64,11 +65,12 @@ def learn_detector(
     return design, evidence
 
 
-def _clipping_hides(design: Design) -> bool:
-    """Return whether a raised level is beyond what one clipped row can add to the normal one."""
-    pool = design.residuals[0]
+def _clipping_hides(design: Design, evidence: Evidence) -> bool:
+    """Return whether a level has been raised beyond what one clipped row can add to the pool."""
+    pool, calibration = design.residuals[0], evidence.residuals[0].calibration
     highest = max(levels.threshold for levels in pool.levels)
-    return highest**2 - pool.threshold**2 > 0.2 * design.window * (pool.clip or np.inf) ** 2
+    typical = calibration.typical if calibration else pool.threshold
+    return highest**2 - typical**2 > 0.9 * design.window * (pool.clip or np.inf) ** 2
 
 
 def _finished(
@@ -77,8 +79,12 @@ def _finished(
     found: list[NormalDesign] = []
 
     def synthesize(normal: Recording, calibration: Recording) -> tuple[Design, Evidence]:
-        found.append(normal_design(brief, normal or (), calibration or ()))
-        return _first_evidence(brief, found[0])
+        own = normal_design(brief, normal or (), calibration or ())
+        # For a rate of false alarms, commissioning itself allows for the ringing.
+        if site.conditions and site.alarm.false_alarm_share and own.calibrations[0]:
+            own = replace(own, design=above_ringing(site, own, chain(training, more or ())))
+        found.append(own)
+        return _first_evidence(brief, own)
 
     # Without the attacks, commissioning leaves the guarantee to the trials on recorded data.
     # Its hold, for any start within range, would take ten memories of the slowest check.

@@ -14,7 +14,7 @@ from synth.detector.filtering import direct_taps
 from synth.errors import InputError
 from synth.from_data.bias_trials import trial_length
 from synth.from_data.brief import Brief
-from synth.from_data.data_doubts import check_enough
+from synth.from_data.data_doubts import check_enough, few_starts
 from synth.from_data.held_out import KEPT, HeldOut, held_out, smoothed_squares
 from synth.from_data.held_out_levels import CLIPS, best_clip, residual_levels
 from synth.from_data.moments import lagged_moments
@@ -43,12 +43,13 @@ _WHITE = 1.2
 
 @dataclass(frozen=True, eq=False)
 class NormalDesign:
-    """A design for normal operation, and what it did out of fold."""
+    """A design, what it did out of fold, and each residual's share of alarms."""
 
     design: Design
     seen: HeldOut
     calibrations: tuple[Calibration | None, ...]
     trained: int
+    shares: tuple[float, ...]
     warnings: tuple[str, ...]
 
 
@@ -61,6 +62,7 @@ def normal_design(
     depth = _depth(brief.filter, count, lengths)
     trained, more = (int(np.maximum(n - depth, 0).sum()) for n in (lengths, _lengths(calibration)))
     warnings = check_enough(trained, count, window, "[traces] train has")
+    warnings += few_starts(brief.signals, len(lengths))
     samples = Samples(training, calibration, brief.signals, depth, trained, more)
     pool, slow = _filters(brief, samples, min(trained // 20, _usual(lengths) // 8))
     warnings += unlike_the_rest(samples, pool[-1], brief.facts.has_states)
@@ -80,7 +82,9 @@ def normal_design(
     design = _design(
         brief, pool, slow, [one[:2] for one in levels], seen.clip, first_readings(training)
     )
-    return NormalDesign(design, seen, tuple(one[2] for one in levels), trained, tuple(warnings))
+    return NormalDesign(
+        design, seen, tuple(one[2] for one in levels), trained, tuple(shares), tuple(warnings)
+    )
 
 
 def _lengths(blocks: Iterable[Block]) -> Integers:
@@ -112,7 +116,7 @@ def _filters(brief: Brief, samples: Samples, hold: int) -> tuple[Floats, SlowChe
     if most is not None and most < count:
         raise InputError(f"[filter] max_products is {most}; {count} signals take one each.")
     pole = slow_pole(samples.trained, brief.sample_time, settings, needed=bool(brief.stated.any()))
-    pole = pole if isinstance(brief.alarm.threshold, str) else 0.0
+    pole = pole if brief.alarm.threshold in ("calibrated", "balanced") else 0.0
     lags = None if settings.degree == "auto" else settings.degree
     own = most and int(most * (1 - _SLOW_SHARE * bool(pole)))
     rows = whitening_rows(lagged_moments(samples, floor), count, lags, own)

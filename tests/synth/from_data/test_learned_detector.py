@@ -97,6 +97,15 @@ def test_a_known_condition_is_left_out_of_training_and_raises_the_levels_without
     assert Reference(record.design).process(values).alarm[365:400].any()
 
 
+def test_the_share_of_false_alarms_holds_although_the_filters_ring_after_a_condition():
+    tables = {
+        "conditions": (Condition("switching", ("pump",), changes=True, hold=3),),
+        "alarm": AlarmSettings(false_alarm_share=0.01),
+    }
+    design = residgen.design(data_spec(readings(1500, 0), **tables)).design
+    assert Reference(design).process(readings(5000, 1)).alarm.mean() < 0.02
+
+
 def test_a_declared_resolution_keeps_rounded_readings_quiet():
     rounded = np.round(readings(2000, 5) / 0.3) * 0.3
     for resolution, quiet in ((0.0, False), (0.3, True)):
@@ -111,6 +120,12 @@ def test_a_given_range_is_kept_when_the_operating_point_moves_to_the_mean():
     air = design.signals[-1]
     assert air.centre == pytest.approx(20, abs=0.5)
     assert air.centre + air.full_scale == pytest.approx(100)
+
+
+def test_an_operating_point_from_the_first_reading_of_one_run_gets_a_warning():
+    signals = (Signal("level", np.inf, operating_point="first"),)
+    record = residgen.design(data_spec(readings(600, 0), signals=signals, filter=QUICK))
+    assert 'each reset shifts "level"' in record.evidence.warnings[0]
 
 
 def test_a_counter_that_wraps_is_checked_by_its_change():
