@@ -114,8 +114,8 @@ def _time_axis(seconds: Floats) -> Axis:
 def rough_cycles(design: Design, point: Pruned) -> int:
     """Return about what a sample takes in q31 on a Cortex-M4, by a fit to emulated builds."""
     levels = len(design.residuals) * (1 + design.warns)
-    cycles = 2.8 * point.products + 4 * point.signals + 50 * len(design.residuals) + 30 * levels
-    return round(cycles + 40 + 50 * len(design.conditions))
+    cycles = 2.4 * point.products + 3.5 * point.signals + 40 * len(design.residuals) + 22 * levels
+    return round(cycles + 45 + 50 * len(design.conditions))
 
 
 def trade_off_chart(record: Record) -> Chart | None:
