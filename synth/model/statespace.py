@@ -60,7 +60,9 @@ def zero_order_hold(system: StateSpace, sample_time: float) -> StateSpace:
     joint = np.block([[system.A, system.B], [np.zeros((inputs, states + inputs))]])
     balanced, (scale, _) = linalg.matrix_balance(joint * sample_time, permute=False, separate=True)
     with np.errstate(all="ignore"):
-        sampled = linalg.expm(balanced) * scale[:, None] / scale
+        sampled = linalg.expm(balanced)
+        # Far couplings of a long chain underflow, and subnormal numbers make every product crawl.
+        sampled = np.where(np.abs(sampled) < 1e-100, 0.0, sampled) * scale[:, None] / scale
     if not np.isfinite(sampled).all():
         raise InputError(
             f"sampling the model every {sample_time:g} s overflows. Check the signs in A, and "
