@@ -118,16 +118,20 @@ def _warnings(program: Program, clean: Floats, moving: Floats) -> Iterator[str]:
     """Warn of false alarms, for the worst residual; or else of attacks that rounding could hide."""
     name, residuals = program.format.name, program.design.residuals
     advice = "Use a wider format, or a smaller full_scale."
-    for shares, where in ((clean, "on clean data"), (moving, "as the model moves within range")):
-        if shares.max() > TOLERATED:
-            worst = residuals[int(np.argmax(shares))]
-            level = "warning level" if worst.warning else "threshold"
-            yield (
-                f'{name} is too coarse for the residual "{worst.name}": {where}, rounding alone '
-                f"reaches {100 * shares.max():,.0f} % of its {level}. The stated rate of false "
-                f"alarms does not hold in {name}. {advice}"
-            )
-            return
+    # Rounding that is much the same in both is worded for the recordings, which the user knows.
+    moves = clean.max() <= max(moving.max() / 2, TOLERATED)
+    shares, where = (
+        (moving, "as the model moves within range") if moves else (clean, "on clean data")
+    )
+    if shares.max() > TOLERATED:
+        worst = residuals[int(np.argmax(shares))]
+        level = "warning level" if worst.warning else "threshold"
+        yield (
+            f'{name} is too coarse for the residual "{worst.name}": {where}, rounding alone '
+            f"reaches {100 * shares.max():,.0f} % of its {level}. The stated rate of false "
+            f"alarms does not hold in {name}. {advice}"
+        )
+        return
     for residual, rounded in zip(residuals, program.filters, strict=True):
         if 0 < (gap := residual.weakest - residual.threshold) < rounded.norm_error:
             yield (

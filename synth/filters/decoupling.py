@@ -36,12 +36,6 @@ class Numerator:
     size: Floats
     pole: float
 
-    @classmethod
-    def of_rows(cls, rows: Floats, pole: float) -> Numerator:
-        """Return the numerator with these (degree + 1, columns, coordinates) section rows."""
-        terms = (rows * steady_gains(pole, len(rows) - 1)[:, None, None])[::-1]
-        return cls(terms, np.abs(terms).max(axis=(0, 2), initial=0), pole)
-
     @property
     def taps(self) -> Floats:
         """The (degree + 1, columns, coordinates) section rows."""

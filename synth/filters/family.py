@@ -23,6 +23,7 @@ POINTS = (0.6180339 + 0.7390851j) * np.array([1e-3, 0.03, 1.0, 30.0])
 """In the balanced variable: at no plant's zero, and spread over a stiff one's time scales."""
 
 FAINTEST_GAIN = 1e-14
+"""A steady gain below this share of its terms is rounding error, however steady it seems."""
 
 
 class Family:

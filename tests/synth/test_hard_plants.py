@@ -32,7 +32,11 @@ def looks_like_a_load(m):
 @pytest.mark.parametrize(
     ("kind", "seed"), [("stiff", 4), *((kind, seed) for kind in KINDS for seed in range(DRAWS))]
 )
-def test_a_detector_is_quiet_on_its_model_and_sees_its_attack_or_the_refusal_is_true(kind, seed):
+def test_a_detector_is_quiet_on_its_model_and_sees_its_attack_or_the_refusal_is_true(
+    kind, seed, monkeypatch
+):
+    if DRAWS == 1:
+        monkeypatch.setattr("synth.search.candidates.POLES", (0.5, 0.95))  # to be quick
     plant = hard_plant(kind, seed)
     spec = plant.spec(800)
     if looks_like_a_load(plant.modal):

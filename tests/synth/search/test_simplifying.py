@@ -19,7 +19,9 @@ def many_modes(lasting):
 @pytest.mark.parametrize("lasting", [False, True])
 def test_a_plant_beyond_the_limit_on_the_degree_gets_a_detector_from_a_stand_in(lasting):
     plant = many_modes(lasting)
-    spec = spec_of(plant, real=plant, samples=500, filter=residgen.FilterSettings(pole=0.5))
+    spec = spec_of(
+        plant, real=plant, samples=500, filter=residgen.FilterSettings(degree=12, pole=0.5)
+    )
     analysis = residgen.analyze(spec)
     assert analysis.least_degree == 30
     assert "that limit is not the plant's" in analysis_summary(analysis)
