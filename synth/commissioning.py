@@ -22,6 +22,7 @@ from synth.detector.reshaping import with_signals, without_idle_sections
 from synth.errors import InputError, quoted
 from synth.evidence.findings import ConditionEvidence, Evidence
 from synth.evidence.model_drive import check_quiet
+from synth.evidence.site_warnings import site_warnings
 from synth.model.attack import AttackSet
 from synth.model.plant import Model
 from synth.search.safeguards import with_backstops, with_condition_costs
@@ -30,7 +31,6 @@ from synth.training.normal import NormalBlocks
 from synth.training.recording import Block, first_readings
 
 Recording = Iterable[Block] | None
-FEW_EPISODES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def commissioned(
         rates=rates(levels[0], found, rises, tails),
     )
     shortfall = [f"{evidence.shortfall} {evidence.cause}".strip()] if evidence.shortfall else []
-    warnings = (*shortfall, *evidence.warnings, *_condition_warnings(design, evidence))
+    warnings = (*shortfall, *site_warnings(design, evidence, survey), *evidence.warnings)
     warnings += check_quiet(design, evidence, site.model)
     return replace(design, latch=site.alarm.latch), replace(evidence, warnings=warnings)
 
@@ -174,19 +174,3 @@ def _cause(evidence: Evidence, promise: Guarantee, survey: Survey) -> str:
     if evidence.guarantee.scale < 1:
         return "The filters still ring when a condition ends. Lengthen its hold."
     return evidence.cause
-
-
-def _condition_warnings(design: Design, evidence: Evidence) -> Iterable[str]:
-    for condition, seen in zip(design.conditions, evidence.conditions, strict=True):
-        if not seen.samples:
-            yield (
-                f'the recordings never show the condition "{condition.name}" (or only while an '
-                "earlier one applies), so it keeps the normal levels and may raise false alarms. "
-                "Add recordings of it to [traces] calibrate."
-            )
-        elif seen.episodes < FEW_EPISODES:
-            times = "once" if seen.episodes <= 1 else f"{seen.episodes} times"
-            yield (
-                f'the recordings show the condition "{condition.name}" only {times}, so a further '
-                "case of it may raise a false alarm. Add more to [traces] calibrate."
-            )

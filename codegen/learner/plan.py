@@ -151,6 +151,8 @@ class Plan:
 
 def learning_problem(design: Design) -> LearningProblem:
     """Return what a design retrains, or say how to get one that does."""
+    if design.pools:
+        raise InputError(f'the design "{design.name}" has no model, and retraining needs one.')
     if design.learning is None:
         raise InputError(
             f'the design "{design.name}" has no learner. Set [retrain] enabled = true in its '

@@ -29,18 +29,15 @@ def verdict(record: Record) -> str:
     if promise.delay is not None:
         return f"In the model, every stated attack alarms {within(record, promise.delay)}."
     weakest = largest_terms(promise.weakest_attack, record.model.faults)
-    reach = f"reaches only {promise.reach:.2g} of the threshold"
-    fate = reach if promise.scale < 1e9 else "does not show at all"
-    return (
-        f"Not every stated attack alarms. The weakest, {weakest}, {fate}. {evidence.cause}".strip()
-    )
+    fate = promise.fate
+    return f"Not every stated attack is certain to alarm. The weakest, {weakest}, {fate}. {evidence.cause}".strip()
 
 
 def certain(record: Record, promise: Guarantee) -> str:
     """Say from which size on an attack must alarm."""
     attack, design = record.evidence.attack, record.design
     if promise.scale >= 1e9:
-        return "some attacks of any size stay unseen"
+        return "some attacks of any size stay unseen" if promise.invisible else "no size is certain"
     when = within(record, promise.within or design.window - 1)
     if attack is not None and attack.norm:
         return f"every mix longer than {figure(promise.scale * attack.norm)} alarms {when}"
@@ -190,5 +187,7 @@ def structure(record: Record) -> str:
         f"{counted(len(design.residuals), 'residual')}{shape} on {signals}, window {design.window}"
         f"{level}. It is blind for {' to '.join(holds)} after a reset."
     )
+    if any(one.operating_point == "first" for one in design.signals):
+        text += " Reset it only at rest, as the first reading sets an operating point."
     names = "; ".join(one.name for one in design.channels)
     return f"{text} It names the channels: {names}." if names else text

@@ -50,7 +50,10 @@ def check_fits(suite: Suite, design: Design) -> None:
 
 def _misfits(scenario: Scenario, design: Design) -> Iterator[str]:
     if scenario.retrain and design.learning is None:
-        yield "retrains, and the build has no learner. Set [retrain] enabled = true in the spec"
+        advice = (
+            "That needs a model" if design.pools else "Set [retrain] enabled = true in the spec"
+        )
+        yield f"retrains, and the build has no learner. {advice}"
     absent = _ABSENT.keys() - {flag.name for flag in status_flags(design)}
     for flag in (scenario.expected, scenario.ends, *scenario.never):
         if flag in absent:

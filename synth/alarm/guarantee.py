@@ -44,6 +44,19 @@ class Guarantee:
     within: int | None = None
 
     @property
+    def invisible(self) -> bool:
+        """Whether some attack of the set causes no response at all."""
+        return self.reach < 1e-9
+
+    @property
+    def fate(self) -> str:
+        """What becomes of the weakest attack, where it need not alarm."""
+        if self.reach > 1:
+            return "is not certain to stay above the threshold for long enough"
+        reach = f"reaches only {self.reach:.2g} of the threshold"
+        return "does not show at all" if self.invisible else reach
+
+    @property
     def smallest_attack(self) -> Floats:
         """The weakest attack, scaled down to where it just alarms."""
         return self.weakest_attack * self.scale

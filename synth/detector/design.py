@@ -145,6 +145,12 @@ class Residual:
     clip: float | None = None
     suspect: int | None = None
 
+    def __post_init__(self) -> None:
+        # Sums follow the order in memory, and a stored design must give the same bits as a new one.
+        for name in ("taps", "sections"):
+            if (array := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.ascontiguousarray(array))
+
     @property
     def degree(self) -> int:
         """The number of past samples, and of first-order sections."""

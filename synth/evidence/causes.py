@@ -20,6 +20,12 @@ def likely_cause(problem: Problem, candidate: Candidate) -> str:
     training = fit.space.training
     data, noise = (np.linalg.norm(R @ fit.taps.ravel()) for R in (training.data, training.noise))
     held_out = levels.calibration.typical / np.sqrt(settings.window) if levels.calibration else 0
+    if candidate.guarantee.reach > 1:
+        counted = settings.window - problem.alarm.persistence + 1
+        return (
+            f"With this persistence, only {counted} of its first samples are certain to count. "
+            "Lower [alarm] persistence, or lengthen the window."
+        )
     if not isinstance(problem.alarm.threshold, str):
         return 'The threshold was given as a number. Try threshold = "calibrated".'
     if settings.objective != "margin":

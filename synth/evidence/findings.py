@@ -91,12 +91,10 @@ class Evidence:
     @property
     def shortfall(self) -> str:
         """Which stated attacks need not alarm, in a sentence; empty when all must."""
-        promise = self.guarantee
-        if promise.scale < 1 or not promise.weakest_attack.any():
+        if self.guarantee.scale < 1 or not self.weakest_attack.any():
             return ""
-        weakest = largest_terms(promise.weakest_attack, self.faults)
-        reach = f"reaches only {1 / promise.scale:.2g} of the threshold"
-        fate = reach if promise.scale < 1e9 else "does not show at all"
+        weakest = largest_terms(self.weakest_attack, self.faults)
+        fate = self.guarantee.fate
         return f"the detector does not cover the attack set: the attack {weakest} {fate}."
 
     @property

@@ -115,8 +115,10 @@ def pruned(problem: Problem, fits: list[Fit]) -> list[Fit]:
         free = limit is None and min(one.next_loss for one in pruners) <= FREE_LOSS
         if not free and count <= (limit or count):
             return [one.fit() for one in pruners]
+    halved = problem.attack is not None and problem.attack.lasting
     raise NoFilterError(
-        f"no filter with max_products = {limit} was found at degree {fits[0].space.basis.degree}: "
-        f"with fewer than {count}, it would not both ignore the plant and see the attacks. Set "
-        f"max_products = {count}, or try another degree."
+        f"max_products is too low for degree {fits[0].space.basis.degree}: with fewer than {count} "
+        "products, the filter would not both ignore the plant and see the attacks"
+        f"{', and a lasting alarm gets as many' * halved}. Set max_products = "
+        f"{count * (1 + halved)}, or try another degree."
     )

@@ -45,7 +45,7 @@ def unmet(biases: Sequence[Bias], *, lasting: bool) -> Iterator[str]:
     def listed(pairs: list[tuple[Bias, float | None]]) -> str:
         parts = [
             f'{bias.stated:g} on "{bias.signal}" '
-            + (f"(it takes {needed:g})" if needed else "(none within its range does)")
+            + (f"(it takes {needed:g})" if needed else "(no size within its range is enough)")
             for bias, needed in pairs[:5]
         ]
         return ", ".join(parts) + f", and {len(pairs) - 5} more" * (len(pairs) > 5)
@@ -54,8 +54,8 @@ def unmet(biases: Sequence[Bias], *, lasting: bool) -> Iterator[str]:
     if missed := [(bias, bias.smallest) for bias in stated if bias.stated_delay is None]:
         yield (
             f"the detector does not cover the attack set. Not certain to alarm: {listed(missed)}. "
-            "The recordings do not tie these readings closely enough to the others. Add related "
-            "signals, record for longer, or give a model."
+            "Unless a further warning gives the cause, the recordings do not tie these readings "
+            "closely enough to the others. Add related signals, record for longer, or give a model."
         )
     passing = [
         (bias, bias.lasting)
@@ -64,6 +64,6 @@ def unmet(biases: Sequence[Bias], *, lasting: bool) -> Iterator[str]:
     ]
     if lasting and passing:
         yield (
-            f"the alarm may fall again while these biases last: {listed(passing)}. Set [alarm] "
-            "latch = true, or add signals that follow these readings."
+            f"the alarm may fall again while these biases last: {listed(passing)}. [alarm] "
+            "latch = true keeps it up; signals that follow these readings would make it last."
         )

@@ -135,3 +135,21 @@ def test_a_share_of_false_alarms_is_kept_with_a_model_too():
         simulate(mismatched(PLANT), 20_000, 7, noise=0.01)
     )
     assert 0.007 < found.alarm.mean() < 0.025
+
+
+def test_a_hold_that_ends_while_the_filter_rings_is_named(record):
+    short = with_breaker((replace(SWITCHING, hold=3),))
+    assert any("a hold of at least" in text for text in short.evidence.warnings)
+    assert not any("condition ends" in text for text in record.evidence.warnings)
+    assert not Reference(short.design).process(switched(3)).alarm.any()
+
+
+def test_an_operating_point_from_the_first_reading_warns_of_a_reset_in_motion():
+    spec = spec_of(PLANT, real=PLANT)
+    signals = tuple(replace(one, operating_point="first") for one in spec.signals)
+    runs = [simulate(PLANT, 1500, seed, noise=0.01) for seed in (1, 2)]
+    traces = Traces(*([np.vstack([0 * run[:1], run])] for run in runs))
+    record = residgen.design(replace(spec, signals=signals, traces=traces))
+    assert any("lasting false alarm" in text for text in record.evidence.warnings)
+    assert any(Reference(record.design).process(runs[0][k:]).alarm[-1] for k in range(50, 60))
+    assert not any("lasting false" in text for text in residgen.design(spec).evidence.warnings)

@@ -41,6 +41,7 @@ def test_two_commands_lead_from_an_export_to_verified_c_that_names_the_signal(cl
 
     spec.write_text(spec.read_text() + '\n[codegen]\nformats = ["q31"]\n')
     assert cli("build", spec, "-o", tmp_path / "out")[0] == 0
+    assert cli("verify", tmp_path / "out")[0] == 0
     design = residgen.load_build(tmp_path / "out").design
     assert {one.name: one.centre for one in design.signals} == written["signals"]["operating_point"]
 

@@ -32,7 +32,9 @@ def test_a_design_that_misses_its_set_leads_with_that_and_blames_a_wrong_model()
     attack = residgen.AttackSet([[1, 0]], [[1]], [0.1])
     record = residgen.design(spec_of(PLANT, real=wrong, attack=attack))
     text = claims.verdict(record)
-    assert text.startswith("Not every stated attack alarms. The weakest, f1 = 0.1, reaches only")
+    assert text.startswith(
+        "Not every stated attack is certain to alarm. The weakest, f1 = 0.1, reaches only"
+    )
     assert "do not fit the model" in text and "window" not in text
     assert record.evidence.warnings[0].startswith("the detector does not cover the attack set")
 
@@ -41,3 +43,13 @@ def test_times_come_in_a_unit_that_suits_them():
     times = [0, 0.0003, 0.5, 90, 1500, 4 * 3600, 3e6, 3.2e8]
     texts = ["0 s", "0.3 ms", "0.5 s", "90 s", "25 min", "4 h", "35 days", "10 years"]
     assert list(map(duration, times)) == texts
+
+
+def test_a_long_persistence_is_named_as_the_cause():
+    plant = PLANT | {"Df": 0 * PLANT["Df"]}
+    alarm = residgen.AlarmSettings(persistence=10)
+    record = residgen.design(
+        spec_of(plant, attack=residgen.AttackSet([[9, 0]], [[1]], [1]), alarm=alarm)
+    )
+    text = claims.verdict(record) + claims.coverage(record)
+    assert "Lower [alarm] persistence" in text and "unseen" not in text and "at all" not in text
