@@ -12,6 +12,7 @@ import numpy as np
 from synth.alarm.coverage import Coverage
 from synth.alarm.fault_responses import design_readings
 from synth.alarm.guarantee import Guarantee
+from synth.alarm.masking import masking_conditions
 from synth.alarm.placement import with_levels
 from synth.alarm.rates import rates
 from synth.alarm.start_up import with_hold
@@ -45,7 +46,18 @@ class Site:
 
     def __post_init__(self) -> None:
         ranges = {signal.name: signal.full_scale for signal in self.signals}
+        wrapping = {signal.name for signal in self.signals if signal.period}
         for one in self.conditions:
+            if names := wrapping.intersection(one.signals):
+                raise InputError(
+                    f'[[condition]] "{one.name}": {quoted(sorted(names))} has a period, so the '
+                    "detector keeps only its change. Tell the condition from another reading."
+                )
+            if 0 < one.limit <= one.hold:
+                raise InputError(
+                    f'[[condition]] "{one.name}": longest is {one.limit}, so its hold of '
+                    f"{one.hold} alone would make it overdue. Raise longest."
+                )
             if one.beyond and (
                 short := [name for name in one.signals if ranges[name] <= one.beyond]
             ):
@@ -86,12 +98,24 @@ def commissioned(
     design = with_backstops(design, site.model, site.attack)
 
     levels = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
-    promise = promises.guarantee(levels[0])
+    promise, *raised = map(promises.guarantee, levels)
+    cause = _cause(evidence, promise, survey)
+    if promise.scale < 1 and (
+        masks := masking_conditions(design, site.model, _stated(site, promise))
+    ):
+        worst = max(masks, key=lambda index: raised[index].scale)
+        promise, cause = (
+            raised[worst],
+            (
+                f'It starts the condition "{design.conditions[worst].name}" itself, which '
+                "raises the levels. Tell that condition from readings that the attack spares."
+            ),
+        )
     if promise is not evidence.guarantee:
         samples = len(design.attack_signals)
         attacked = design_readings(design, site.model, promise.weakest_attack, samples)
         design = replace(design, attack_signals=attacked)
-    seen = zip(survey.samples[1:].tolist(), survey.episodes[1:].tolist(), levels[1:], strict=True)
+    seen = zip(survey.samples[1:].tolist(), survey.episodes[1:].tolist(), raised, strict=True)
     tails = [one.calibration for one in evidence.residuals]
     evidence = replace(
         evidence,
@@ -99,10 +123,8 @@ def commissioned(
         attack=site.attack,
         unused=tuple(name for name in evidence.unused if name not in design.signal_names),
         guarantee=promise,
-        cause=_cause(evidence, promise, survey),
-        conditions=tuple(
-            ConditionEvidence(n, runs, promises.guarantee(own)) for n, runs, own in seen
-        ),
+        cause=cause,
+        conditions=tuple(ConditionEvidence(*one) for one in seen),
         rates=rates(levels[0], found, rises, tails),
     )
     shortfall = [f"{evidence.shortfall} {evidence.cause}".strip()] if evidence.shortfall else []
@@ -133,6 +155,13 @@ class _Promises:
         return Guarantee(
             first.reach / growth, first.weakest_attack, first.scale * growth, delay, delay
         )
+
+
+def _stated(site: Site, promise: Guarantee) -> list[Floats]:
+    """Return the weakest attack, and the directions that are attacks of the set by themselves."""
+    attack = site.attack
+    alone = (attack.norm or 1) * attack.basis if attack and (attack.norm or attack.each) else []
+    return [promise.weakest_attack, *alone] if promise.weakest_attack.any() else []
 
 
 def _normal(site: Site, recording: Recording, role: str) -> Recording:

@@ -27,10 +27,13 @@ def verdict(record: Record) -> str:
     if evidence.learned:
         return learned_verdict(record.design, evidence.learned)
     if promise.delay is not None:
-        return f"In the model, every stated attack alarms {within(record, promise.delay)}."
+        text = f"In the model, every stated attack alarms {within(record, promise.delay)}"
+        weaker = any(one.guarantee.delay is None for one in evidence.conditions)
+        return text + " in normal operation, but not under every condition" * weaker + "."
     weakest = largest_terms(promise.weakest_attack, record.model.faults)
     fate = promise.fate
-    return f"Not every stated attack is certain to alarm. The weakest, {weakest}, {fate}. {evidence.cause}".strip()
+    text = f"Not every stated attack is certain to alarm. The weakest, {weakest}, {fate}."
+    return f"{text} {evidence.cause}".strip()
 
 
 def certain(record: Record, promise: Guarantee) -> str:
@@ -151,14 +154,15 @@ def conditions(record: Record) -> str:
         scale = seen.guarantee.scale
         sizes.append(f"{figure(scale * (norm or 1)) if scale < 1e9 else 'no size'} in {one.name}")
     unit = "a length of" if norm else "these multiples of the stated size:"
-    return f"The levels rise, and attacks are certain to alarm from {unit} {', '.join(sizes)}."
+    return f"Attacks are certain to alarm from {unit} {', '.join(sizes)}."
 
 
 def lasting(record: Record) -> str:
     """Say whether the alarm stays up while an attack goes on."""
     fading, design = record.exposure.fading, record.design
     if fading is None:
-        text = "In the model, the alarm stays up as long as the attack goes on."
+        size = " of twice the smallest size that alarms" * bool(record.evidence.shortfall)
+        text = f"In the model, the alarm stays up as long as an attack{size} goes on."
         rests = " It is quiet only under loads like those of training, as decoupling was relaxed."
         return text + rests * record.evidence.relaxed
     attack = largest_terms(fading.attack, record.model.faults)

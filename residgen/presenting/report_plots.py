@@ -75,7 +75,7 @@ def unseen_charts(record: Record) -> list[Chart]:
         one.calibration.samples if one.calibration else 0 for one in record.evidence.residuals
     )
     counted = np.array([rate.counted or 0.0 for rate, _, _ in curve])
-    counted[counted * (samples or np.inf) < 3] = 0
+    counted[counted * samples < 3 * bool(samples)] = 0
     modelled = np.array([rate.modelled or 0.0 for rate, _, _ in curve])
     with np.errstate(divide="ignore", over="ignore"):
         between = record.design.sample_time / np.array([counted, modelled])

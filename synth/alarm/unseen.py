@@ -114,10 +114,10 @@ class Adversary:
         readings, *rows = (np.tensordot(mix, np.array(part), 1) for part in parts)
         return Response(readings, tuple(rows))
 
-    def _readings(self, response: Response, settles: bool, rise: int) -> Floats:
-        """A plant that runs away would leave any range, so only its first window counts."""
-        samples = None if settles else self._design.window + rise
-        return np.asarray(response.readings[:samples] / self._full_scale)
+    def _readings(self, step: Response, response: Response, settles: bool) -> Floats:
+        """A plant that runs away would leave any range, so only a step's first window counts."""
+        readings = response.readings if settles else step.readings[: self._design.window]
+        return np.asarray(readings / self._full_scale)
 
     def _ellipsoids(self, responses: list[Response], levels: Floats, rise: int) -> list[Floats]:
         """Return the limits at some of the samples; `_sizes` then checks them all."""
@@ -130,7 +130,10 @@ class Adversary:
             rows = np.column_stack([one.rows[index][:, 0] for one in responses]) / level
             matrices += [rows[max(end - window, 0) : end] for end in ends[ends >= window]]
         settles = all(one.settles for one in self._steps)
-        readings = np.stack([self._readings(one, settles, rise) for one in responses], axis=2)
+        readings = np.stack(
+            [self._readings(*pair, settles) for pair in zip(self._steps, responses, strict=True)],
+            axis=2,
+        )
         times = np.unique(np.minimum([*ends[::4], length], len(readings))) - 1
         return matrices + list(readings[times].reshape(-1, 1, len(responses)))
 
@@ -139,7 +142,7 @@ class Adversary:
         step = self._response(f)
         response = step.ramp(rise) if rise else step
         settles = all(one.settles for one in self._steps) if self.mixes else step.settles
-        share = np.abs(self._readings(response, settles, rise)).max()
+        share = np.abs(self._readings(step, response, settles)).max()
         triples = zip(response.rows, self._design.residuals, levels, strict=True)
         alarm = min(self._alarming(rows, one.clip, level) for rows, one, level in triples)
         return alarm, float(1 / share) if share else np.inf

@@ -15,19 +15,20 @@ from synth.evidence.findings import Evidence
 
 FEW_EPISODES = 5
 _RINGS = 2.0
+_MOSTLY = 0.8
 
 
 def site_warnings(design: Design, evidence: Evidence, survey: Survey) -> tuple[str, ...]:
     """Return each warning."""
     return (
         *_ringing(design, evidence, survey),
-        *_condition_warnings(design, evidence),
+        *_condition_warnings(design, evidence, survey),
         *_resets(design),
     )
 
 
 def _resets(design: Design) -> Iterator[str]:
-    """A reset in motion takes a wrong operating point, and a steady gain keeps the error for good."""
+    """A reset in motion takes a wrong operating point, and a steady gain keeps the error."""
     first = np.array([one.operating_point == "first" for one in design.signals])
     errors = (Deviations(design.signals)(design.excerpt)[0] * first)[
         :, [c.signal for c in design.columns]
@@ -38,9 +39,9 @@ def _resets(design: Design) -> Iterator[str]:
         raised |= np.linalg.norm(errors @ gains.T, axis=1) * np.sqrt(design.window) > one.threshold
     if raised.any():
         yield (
-            f'with operating_point = "first", a reset at {100 * raised.mean():.2g} % of the moments '
-            "of a clean recording would leave a lasting false alarm. Reset only at rest, or give "
-            "the operating points as numbers."
+            f'with operating_point = "first", a reset at {100 * raised.mean():.2g} % of the '
+            "moments of a clean recording would leave a lasting false alarm. Reset only at rest, "
+            "or give the operating points as numbers."
         )
 
 
@@ -57,13 +58,24 @@ def _ringing(design: Design, evidence: Evidence, survey: Survey) -> Iterator[str
         )
 
 
-def _condition_warnings(design: Design, evidence: Evidence) -> Iterable[str]:
+def _condition_warnings(design: Design, evidence: Evidence, survey: Survey) -> Iterable[str]:
     for condition, seen in zip(design.conditions, evidence.conditions, strict=True):
         if not seen.samples:
             yield (
                 f'the recordings never show the condition "{condition.name}" (or only while an '
                 "earlier one applies), so it keeps the normal levels and may raise false alarms. "
                 "Add recordings of it to [traces] calibrate."
+            )
+        elif seen.samples > _MOSTLY * survey.samples.sum():
+            hint = (
+                "changes suits only a reading without noise"
+                if condition.changes
+                else "check beyond"
+            )
+            yield (
+                f'the condition "{condition.name}" applies in '
+                f"{100 * seen.samples / survey.samples.sum():.3g} % of the recordings, which "
+                f"leaves little of normal operation; {hint}."
             )
         elif seen.episodes < FEW_EPISODES:
             times = "once" if seen.episodes <= 1 else f"{seen.episodes} times"

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from synth.detector.design import Signal
+from synth.detector.design import Design, Signal
 from synth.errors import InputError, quoted
 from synth.evidence.learned import Bias
 
@@ -67,3 +67,15 @@ def unmet(biases: Sequence[Bias], *, lasting: bool) -> Iterator[str]:
             f"the alarm may fall again while these biases last: {listed(passing)}. [alarm] "
             "latch = true keeps it up; signals that follow these readings would make it last."
         )
+
+
+def masked(biases: Sequence[Bias], design: Design) -> Iterator[str]:
+    """Say where a stated bias can start a condition, and be too small for that one's levels."""
+    for bias in biases:
+        for condition, smallest in zip(design.conditions, bias.raised, strict=True):
+            if bias.signal in condition.signals and (bias.stated or np.inf) < (smallest or np.inf):
+                needed = f"from {smallest:g}" if smallest else "at no size within range"
+                yield (
+                    f'a bias on "{bias.signal}" can start the condition "{condition.name}" itself, '
+                    f"and then alarms {needed}. Tell that condition from other readings."
+                )

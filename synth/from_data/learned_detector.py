@@ -19,7 +19,7 @@ from synth.evidence.findings import Evidence, ResidualEvidence
 from synth.evidence.learned import Learned
 from synth.from_data.bias_trials import BiasTrials, promise
 from synth.from_data.brief import Brief
-from synth.from_data.data_doubts import unmet
+from synth.from_data.data_doubts import masked, unmet
 from synth.from_data.normal_design import NormalDesign, normal_design
 from synth.from_data.ringing import above_ringing
 from synth.from_data.sensing import as_sensed, centred, facts_of
@@ -177,7 +177,7 @@ def _with_trials(
         cause="",
         conditions=tuple(replace(seen, guarantee=own) for seen, own in under),
         learned=learned,
-        warnings=(*unmet(biases, lasting=lasting), *evidence.warnings),
+        warnings=(*unmet(biases, lasting=lasting), *masked(biases, design), *evidence.warnings),
     )
     samples = 2 * design.window + 20 + (promises[0].weakest_delay or 0)
     attacked = design_readings(design, site.model, promises[0].weakest_attack, samples)

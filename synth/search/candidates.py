@@ -148,7 +148,10 @@ def _candidate(
     # Count only the part of the step response that comes in time.
     in_time = settings.max_delay + 2 - problem.alarm.persistence - lateness(problem.model)
     horizon = min(settings.window, max(in_time, 1))
-    return calibrated(problem, data, fit_bank(problem, space, signatures, horizon))
+    try:
+        return calibrated(problem, data, fit_bank(problem, space, signatures, horizon))
+    except NoFilterError:  # Nothing shows so soon, and the caller blames max_delay for that.
+        return found
 
 
 def _search(

@@ -98,6 +98,7 @@ def test_a_condition_that_the_data_never_show_keeps_the_normal_levels_and_says_s
         ([Condition("c", ("breaker",), beyond=3.0)], "cannot pass within full_scale"),
         ([Condition("c", ("breaker", "z*"), changes=True)], 'z\\*" matches no signal'),
         ([SWITCHING, SWITCHING], "Rename one"),
+        ([replace(SWITCHING, longest=10)], "alone would make it overdue"),
     ],
 )
 def test_a_condition_that_cannot_work_is_refused(conditions, words):
@@ -153,3 +154,20 @@ def test_an_operating_point_from_the_first_reading_warns_of_a_reset_in_motion():
     assert any("lasting false alarm" in text for text in record.evidence.warnings)
     assert any(Reference(record.design).process(runs[0][k:]).alarm[-1] for k in range(50, 60))
     assert not any("lasting false" in text for text in residgen.design(spec).evidence.warnings)
+
+
+def test_an_attack_that_hides_behind_the_condition_which_it_starts_is_not_promised():
+    spec = spec_of(PLANT, attack=residgen.AttackSet(each={"f1": 0.8}), real=PLANT)
+    runs = [
+        simulate(PLANT, 1500, seed) * 0.02 + simulate(PLANT, 1500, noise=0.01) for seed in (1, 2)
+    ]
+    for run in runs:
+        run[300::300, 0] += 12
+    high = Condition("high", ("y1",), beyond=0.6, hold=30)
+    record = residgen.design(replace(spec, traces=Traces(runs[:1], runs[1:]), conditions=(high,)))
+    assert (
+        not Reference(record.design)
+        .process(simulate(PLANT, 110, f=[0.8, 0], onset=100))
+        .alarm.any()
+    )
+    assert record.evidence.shortfall and 'starts the condition "high"' in record.evidence.cause

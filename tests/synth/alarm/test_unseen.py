@@ -3,7 +3,7 @@ import pytest
 
 import residgen
 from synth.detector.reference import Reference
-from tests.plants import random_matrices, simulate, spec_of
+from tests.plants import model_of, random_matrices, simulate, spec_of
 
 PLANT = random_matrices(1, outputs=5, faults=3)
 KINDS = {
@@ -64,3 +64,12 @@ def test_a_bias_on_an_integrator_fades_and_on_any_other_plant_lasts(pole):
     fading = record.exposure.fading
     assert (fading is None) == alarm[-1] == (pole != 1)
     assert fading is None or fading.samples == alarm.sum()
+
+
+def test_on_a_plant_that_runs_away_a_ramp_gets_at_least_as_far_as_a_step():
+    plant = PLANT | {"A": PLANT["A"] * 1.35}
+    signals = spec_of(PLANT).signals
+    settings = residgen.FilterSettings("model-only", degree=2, pole=0.6, window=10)
+    spec = residgen.Spec(model_of(plant), spec_of(PLANT).attack, signals=signals, filter=settings)
+    exposure = residgen.design(spec).exposure
+    assert exposure.ramps[0].size >= 0.99 * exposure.steps[0].size
