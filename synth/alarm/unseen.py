@@ -84,7 +84,8 @@ class Adversary:
         response = self._response(f)
         samples = len(response.readings) if response.settles else self._design.window
         moved = attack_signals(self._model, size * f, samples)
-        moved -= moved[0]
+        # Bare equations leave the loads open, so they do not say how the plant moves.
+        moved = (moved - moved[0]) * (self._model.state_space is not None)
         moved = Response(moved, ()).ramp(rise).readings if rise else moved
         effects = moved[np.abs(moved).argmax(axis=0), np.arange(moved.shape[1])]
         if size == alarm:

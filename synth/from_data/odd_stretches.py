@@ -26,6 +26,7 @@ class _Parts:
     Attributes
     ----------
     errors : (parts, signals) the geometric mean of each row's size, which outliers hardly move.
+    peaks : (parts, signals) each row's largest size.
     means, deviations : (parts, signals) of the readings.
     ends : for each part, the run and the time of its first and its last sample.
     """
@@ -34,13 +35,16 @@ class _Parts:
         total = samples.trained + samples.calibrating
         parts, stream = min(_PARTS, total // 20), row_stream(taps[None])
         sums, counts = np.zeros((3, parts, len(taps))), np.zeros((parts, 1))
+        self.peaks = np.zeros((parts, len(taps)))
         self.ends: list[list[tuple[str, float]]] = [[] for _ in range(parts)]
         for piece in samples:
             part = (piece.first + np.arange(len(piece))) * parts // total
             for one in np.unique(part).tolist():
                 start, stop = np.searchsorted(part, [one, one + 1])
                 own = piece.part(start, start + 1 + (stop - start - 1) // (1 + total // KEPT))
-                terms = np.log(stream(own) ** 2 + _SMALL**2) / 2, own.lagged(0), own.lagged(0) ** 2
+                rows = stream(own)
+                self.peaks[one] = np.maximum(self.peaks[one], np.abs(rows).max(axis=0))
+                terms = np.log(rows**2 + _SMALL**2) / 2, own.lagged(0), own.lagged(0) ** 2
                 sums[:, one] += [term.sum(axis=0) for term in terms]
                 counts[one] += len(own)
                 first, last = ((piece.run, float(piece.time[at])) for at in (start, stop - 1))
@@ -54,12 +58,15 @@ class _Parts:
 
         A large fault is partly learned, so the readings' own spread counts beside the errors. That
         holds only for a signal with noise: a pump or a setpoint may rest for most of the time.
+        A bias that is learned still shows in the jumps at its ends.
         """
         away = self.means - np.median(self.means, axis=0)
         spread = np.hypot(away, self.deviations)
         noisy = np.median(self.deviations, axis=0) > 1e-4 * spread.max(axis=0)
         usual = np.where(noisy & ~has_states, np.quantile(spread, 0.6, axis=0), np.inf)
-        return np.maximum(self.errors / np.quantile(self.errors, 0.4, axis=0), spread / usual)
+        jumps = self.peaks / np.where(np.isinf(usual), np.inf, np.quantile(self.peaks, 0.8, axis=0))
+        errors = self.errors / np.quantile(self.errors, 0.4, axis=0)
+        return np.asarray(np.max([errors, spread / usual, jumps], axis=0))
 
 
 def unlike_the_rest(samples: Samples, taps: Floats, has_states: Flags) -> Iterator[str]:
@@ -80,6 +87,7 @@ def unlike_the_rest(samples: Samples, taps: Floats, has_states: Flags) -> Iterat
         more = f"; and in {len(places) - _LISTED} more stretches" * (len(places) > _LISTED)
         yield (
             f"the recordings seem to hold a fault: {'; '.join(places[:_LISTED])}{more}. Whatever "
-            "they hold is learned as normal. Cut a fault out; if this is a normal way to run, "
-            "record more of it, or declare it as a [[condition]]."
+            "they hold is learned as normal. Cut a fault out, or list a mark such as -9999 in "
+            "[traces] missing. If this is a normal way to run, record more of it, or declare it as "
+            "a [[condition]]."
         )

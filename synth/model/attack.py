@@ -107,7 +107,9 @@ class AttackSet:
         try:
             sizes = by_name(self.each, faults)
         except InputError as error:
-            raise InputError(f"each: {error} They are those in [model] faults.") from None
+            raise InputError(
+                f"each: {error} They are the model's faults, or without a model its signals."
+            ) from None
         rows = np.array([size * (np.array(faults) == name) for name, size in sizes.items()])
         return replace(self.between(rows), each=sizes, lasting=self.lasting)
 

@@ -14,6 +14,7 @@ from synth.model.delays import joint_matrix
 from synth.model.plant import Model
 from synth.model.restating import Restated
 
+_RUN_OUT = 50
 LARGEST = 1e100
 """An unstable plant's states are held here, rather than overflow."""
 
@@ -97,6 +98,8 @@ def _least_norm_trajectory(model: Model, f: Floats, samples: int) -> Floats:
     """Solve ``H x + L y + F f = 0`` over time. All solutions give one residual; take the least."""
     past = max(len(model.H), len(model.L), len(model.F)) - 1
     rows = model.balance.rows[:, None]
+    # No equation holds the last readings, and those before them lean on that, so they are cut off.
+    wanted, samples = samples, samples + past + _RUN_OUT
 
     def over_time(P: Floats) -> sparse.csr_matrix:
         shifts = (sparse.eye(samples, k=power - past) for power in range(len(P)))
@@ -111,4 +114,6 @@ def _least_norm_trajectory(model: Model, f: Floats, samples: int) -> Floats:
     )
     normal = matrix @ matrix.T + 1e-12 * sparse.eye(matrix.shape[0])
     solution = matrix.T @ spsolve(normal.tocsc(), -(over_time(model.F) @ np.tile(f, samples)))
-    return np.asarray(solution[samples * unknowns :].reshape(samples, -1) * units[unknowns:])
+    return np.asarray(
+        solution[samples * unknowns :].reshape(samples, -1)[:wanted] * units[unknowns:]
+    )

@@ -110,3 +110,17 @@ def test_tennessee_eastman_meets_its_figures(tmp_path):
     assert residgen.score(build, folder / "clean.csv.gz").false_alarm_share <= 0.01
     assert residgen.score(build, folder / "test_faults.csv.gz").recall >= 0.82
     assert sum(np.count_nonzero(one.rows) + one.degree for one in build.design.residuals) <= 500
+
+
+def test_init_reads_labels_in_words_drops_the_calendar_and_refuses_mixed_units(cli, tmp_path):
+    frame = export(tmp_path / "a.csv", 400, 0).drop(columns="Attack")
+    marks = np.where(frame.index > 350, "Attack", "Normal")
+    frame.assign(Day=1, **{"Normal/Attack": marks}).to_csv(tmp_path / "a.csv", index=False)
+    frame.rename(columns={"outflow": "Outflow"}).to_csv(tmp_path / "b.csv", index=False)
+    status, out, err = cli("init", tmp_path / "p", "--from", tmp_path / "a.csv", tmp_path / "b.csv")
+    assert status == 0 and 'its label "Normal/Attack" is not always normal' in err
+    outputs = residgen.load_spec(tmp_path / "p/spec.toml").model.signals
+    assert 'part of the date: "Day"' in out and "outflow" in outputs and "Day" not in outputs
+    frame.rename(columns={"level [m]": "level [ft]"}).to_csv(tmp_path / "b.csv", index=False)
+    status, _, err = cli("init", tmp_path / "q", "--from", tmp_path / "a.csv", tmp_path / "b.csv")
+    assert status == 2 and '"level" is in ft, and in' in err
