@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import zlib
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from jinja2.bccache import Bucket, BytecodeCache, FileSystemBytecodeCache
 
 from codegen.c_text import (
     c_comment,
@@ -27,6 +31,7 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        bytecode_cache=_compiled_templates(),
     )
     shared.filters.update(
         bit_patterns=bit_patterns,
@@ -38,6 +43,25 @@ def environment() -> Environment:
         signal_description=signal_description,
     )
     return shared
+
+
+def _compiled_templates() -> BytecodeCache | None:
+    """Compiling the templates is a third of a small build, so Jinja keeps them for the next.
+
+    They lie in a temporary folder of the user's own, under the checksum of their source.
+    """
+    options = zlib.crc32(Path(__file__).read_bytes())
+    try:
+        return _OptionalCache(pattern=f"residgen-{options:08x}-%s.cache")
+    except (OSError, RuntimeError):
+        return None
+
+
+class _OptionalCache(FileSystemBytecodeCache):
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        """A full disk, or a folder that was cleared meanwhile, must not stop a build."""
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
 
 
 def render(template: str, **values: object) -> str:

@@ -2,6 +2,8 @@ import os
 
 # Two workers on two cores: more threads in each only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Each of the many commands that the tests start would compile all the sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import residgen
+from codegen.exact.exact_model import ExactModel
 from codegen.learner.learner_events import Restoration
 from codegen.program import design_checksum, lower
 from firmware_sim.devices.compiled_harness import MachineLink, device_sources
 from firmware_sim.learner.compiled_learner import compiled_learner
 from firmware_sim.toolchain.host import load_library
+from residgen.project.record import load_record
 from tests.support import FROZEN
 
 OUTPUTS = json.loads((FROZEN / "design_v1_outputs.json").read_text())
@@ -70,3 +72,25 @@ def test_a_master_of_register_map_1_gets_the_same_answers(build, name):
             link.write(address, bytes.fromhex(content))
         else:
             assert link.read(address, len(content) // 4).hex() == content
+
+
+@pytest.mark.parametrize("name", ["design_v2", "data_design_v2"])
+def test_design_json_of_format_2_opens_whole_and_computes_what_it_did(name):
+    record = load_record(FROZEN / f"{name}.json")
+    then, design = json.loads((FROZEN / f"{name}.json").read_text()), record.design
+    assert with_the_keys_of(then, json.loads(record.to_json())) == then
+    outputs = json.loads((FROZEN / "design_v2_outputs.json").read_text())[name]
+    assert design_checksum(design) == outputs["checksum"]
+    readings = np.vstack([design.excerpt, design.excerpt[-1] + design.attack_signals])
+    for engine in ("f32", "q31"):
+        found, expected = ExactModel(lower(design, engine)).process(readings), outputs[engine]
+        assert found.energy[::40] == pytest.approx(np.array(expected["energy"]), rel=1e-12)
+        assert [found.alarm.sum(), found.warning.sum()] == [expected["alarm"], expected["warning"]]
+        assert found.suspects[-1].tolist() == expected["suspects"]
+
+
+def test_specs_with_the_keys_of_format_2_open():
+    spec = residgen.load_spec(FROZEN / "spec_v2.toml")
+    assert [one.limit for one in spec.conditions] == [50, 0]
+    assert (spec.attack.lasting, spec.alarm.latch, spec.signals[1].period) == (True, True, 10)
+    assert residgen.load_spec(FROZEN / "data_spec_v2.toml").alarm.false_alarm_share == 0.01
