@@ -160,8 +160,10 @@ class _Promises:
 def _stated(site: Site, promise: Guarantee) -> list[Floats]:
     """Return the weakest attack, and the directions that are attacks of the set by themselves."""
     attack = site.attack
-    alone = (attack.norm or 1) * attack.basis if attack and (attack.norm or attack.each) else []
-    return [promise.weakest_attack, *alone] if promise.weakest_attack.any() else []
+    stated = [promise.weakest_attack] if promise.weakest_attack.any() else []
+    if attack and (attack.norm or attack.each):
+        stated += list((attack.norm or 1) * attack.basis)
+    return stated
 
 
 def _normal(site: Site, recording: Recording, role: str) -> Recording:

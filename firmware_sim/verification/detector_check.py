@@ -83,10 +83,13 @@ def verify_detector(
     target: str = "host",
     traces: Iterable[Floats] = (),
     flags: Sequence[str] = (),
+    *,
+    constants: bool = True,
 ) -> Verification:
     """Compile a build's files and compare every output bit with the exact models.
 
     ``traces`` are further runs of (samples, signals) readings; ``flags`` go to the compiler.
+    With ``constants``, the numbers in the files must also be those that are generated today.
     Faulty files fail the check. Only a missing tool or a wrong argument raises.
     """
     if target not in TARGETS:
@@ -98,13 +101,18 @@ def verify_detector(
     runs |= {f"trace {number}": run for number, run in enumerate(traces, 1) if len(run)}
     with ThreadPoolExecutor() as pool:
         checks = pool.map(
-            lambda program: _check(Path(folder), program, target, runs, flags), programs
+            lambda program: _check(Path(folder), program, target, runs, flags, constants), programs
         )
         return Verification(target, compiler.name, tuple(checks))
 
 
 def _check(
-    folder: Path, program: Program, target: str, runs: dict[str, Floats], flags: Sequence[str]
+    folder: Path,
+    program: Program,
+    target: str,
+    runs: dict[str, Floats],
+    flags: Sequence[str],
+    constants: bool,
 ) -> FormatCheck:
     try:
         with (
@@ -119,7 +127,7 @@ def _check(
                 differing_bits=sum(difference.bits for _, difference in comparisons),
                 first_difference=next((d.first for _, d in comparisons if d.bits), ""),
                 selftest=engine.selftest() == 0,
-                problem=edited_constant(folder, detector_files(program)),
+                problem=edited_constant(folder, detector_files(program)) if constants else "",
                 state_bytes=engine.state_bytes,
             )
             if target == "host" or not check.passed:

@@ -43,7 +43,7 @@ def export_fmu(
     path = Path(f"{program.prefix}.fmu" if output is None else output)
     if path.suffix.lower() != ".fmu" or path.is_dir():
         raise InputError(f'{path}: name a file that ends in ".fmu", as importers expect.')
-    files = fmu_files(program, _sources_on_disk(build.folder, program))
+    files = fmu_files(program, _sources_on_disk(build, program))
     binaries: dict[str, bytes] = {}
     for platform in platforms():
         log.info("Compiling for %s ...", platform.name)
@@ -55,12 +55,13 @@ def export_fmu(
     return path
 
 
-def _sources_on_disk(folder: Path, program: Program) -> dict[str, bytes]:
+def _sources_on_disk(build: Build, program: Program) -> dict[str, bytes]:
     sources = {}
     for name, generated in detector_files(program).items():
-        (path,) = present([folder / name])
+        (path,) = present([build.folder / name])
         sources[path.name] = path.read_bytes()
-        if sources[path.name].splitlines() != generated.encode().splitlines():
+        differs = sources[path.name].splitlines() != generated.encode().splitlines()
+        if differs and not build.outdated:
             log.warning("%s is not as generated; `residgen verify` tells if that matters.", path)
     return sources
 

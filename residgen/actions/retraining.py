@@ -8,16 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from codegen.c.c_files import detector_files
 from codegen.learner.factor import real_factor
 from codegen.learner.learner_events import Event
+from codegen.learner.learner_files import learner_files
 from codegen.learner.learning_engine import LearningEngine
 from codegen.learner.plan import learning_problem, make_plan
 from codegen.learner.saving import SavedState
 from codegen.learner.solver import generator
 from codegen.options import first_built
 from firmware_sim.learner.compiled_learner import compiled_learner
+from firmware_sim.toolchain.host import scratch_folder
 from residgen.actions.building import with_design, write_build
 from residgen.actions.running import build_blocks
+from residgen.files.folder import write_files
 from residgen.presenting.retraining_summary import Retraining
 from residgen.presenting.wording import counted
 from residgen.project.build_folder import Build, BuildOrFolder, built_program, load_build
@@ -70,7 +74,12 @@ def _learner(build: Build, engine: str | None) -> LearningEngine:
     with located(f"{build.folder}:"):
         learning_problem(build.design)
     program = built_program(build, engine or first_built(build.options, "f32"))
-    return compiled_learner(build.folder, program)
+    if not build.outdated:
+        return compiled_learner(build.folder, program)
+    log.warning("an earlier release generated this learner, so today's is replayed in its place.")
+    with scratch_folder() as folder:
+        write_files(folder, detector_files(program) | learner_files([program]))
+        return compiled_learner(folder, program)
 
 
 def _replay(learner: LearningEngine, readings: Floats) -> int:

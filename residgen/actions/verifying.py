@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +11,12 @@ from codegen.program import Program, lower_all
 from firmware_sim.learner.learner_check import verify_learner
 from firmware_sim.verification.detector_check import Verification, verify_detector
 from residgen.actions.running import build_blocks
-from residgen.project.build_folder import BuildOrFolder, load_build
+from residgen.project.build_folder import BuildOrFolder, how_to_renew, load_build
 from residgen.traces import Source
 from synth.arrays import Floats
 from synth.training.recording import by_run, joined
+
+log = logging.getLogger(__name__)
 
 
 def verify(
@@ -30,7 +33,16 @@ def verify(
     """
     build = load_build(build)
     runs = [joined(one).values for trace in traces for one in by_run(build_blocks(build, trace))]
-    return verify_folder(build.folder, lower_all(build.design, build.options), target, runs)
+    programs = lower_all(build.design, build.options)
+    if not build.outdated:
+        return verify_folder(build.folder, programs, target, runs)
+    log.warning(
+        "an earlier release generated this code, so the detectors' outputs are compared, but not "
+        "their constants%s. %s",
+        " or the learner" * (build.design.learning is not None),
+        how_to_renew(build),
+    )
+    return verify_detector(build.folder, programs, target, runs, constants=False)
 
 
 def verify_folder(

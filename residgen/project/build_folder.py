@@ -10,7 +10,7 @@ from codegen.exact.precision import Precision
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, Program, lower
 from firmware_sim.verification.detector_check import Verification
-from residgen.project.record import FILE_NAME, Record, load_record
+from residgen.project.record import FILE_NAME, Record, is_outdated, load_record
 from synth.detector.design import Design
 from synth.errors import InputError, closest, quoted
 
@@ -24,12 +24,14 @@ class Build:
     precision : what rounding does in each format. Like ``verifications``, it is empty for a
         build that `load_build` opened.
     verifications : one for each target; empty when there was no C compiler.
+    outdated : an earlier release generated the code, whose text differs from today's.
     """
 
     folder: Path
     record: Record
     precision: tuple[Precision, ...] = ()
     verifications: tuple[Verification, ...] = ()
+    outdated: bool = False
 
     @property
     def design(self) -> Design:
@@ -43,6 +45,11 @@ class Build:
 
 
 BuildOrFolder = Build | str | os.PathLike[str]
+
+
+def how_to_renew(build: Build) -> str:
+    """Return the advice for an `outdated` build."""
+    return f"`residgen build {build.folder / FILE_NAME} -o {build.folder}` generates it anew."
 
 
 def built_program(build: Build, format_name: str) -> Program:
@@ -66,4 +73,4 @@ def load_build(folder: BuildOrFolder) -> Build:
         raise InputError(
             f"{folder}: no {FILE_NAME} here. Name a folder that `residgen build -o` made."
         )
-    return Build(Path(folder), load_record(path))
+    return Build(Path(folder), load_record(path), outdated=is_outdated(path))

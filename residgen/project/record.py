@@ -103,3 +103,10 @@ def load_record(path: str | os.PathLike[str]) -> Record:
         check_name(record.design.name)
         check_consistency(record.design, record.evidence, record.model)
     return record
+
+
+def is_outdated(path: Path) -> bool:
+    """Return whether a ``design.json`` is of an earlier format, and so the code beside it too."""
+    with path.open("rb") as file:
+        found = re.search(rb'"format_version":\s*(\d+)', file.read(200))
+    return found is not None and int(found[1]) < FORMAT_VERSION

@@ -24,7 +24,7 @@ from firmware_sim.learner.compiled_learner import compiled_learner, compiled_sol
 from firmware_sim.loop.closed_loop import Pace, Sample, close_loop
 from firmware_sim.loop.scenario import Run
 from firmware_sim.loop.verdict import RunResult, judge, names_at
-from residgen.project.build_folder import Build, BuildOrFolder, load_build
+from residgen.project.build_folder import Build, BuildOrFolder, how_to_renew, load_build
 from residgen.suites.fitting import check_fits
 from residgen.suites.suite import Suite, load_suite
 from residgen.testbench.connection import Connection
@@ -32,7 +32,7 @@ from residgen.testbench.hil_report import HilReport
 from residgen.testbench.output import TraceWriter, progress_bar
 from synth.detector.design import Design
 from synth.detector.reference import Detection
-from synth.errors import CheckError
+from synth.errors import CheckError, InputError
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +75,11 @@ def hil(
     connection, pace = Connection(device, format, baud, unit, timeout), Pace(speed, deadline)
     suite = load_suite(scenarios, build.record, seed).only(only)
     check_fits(suite, build.design)
+    if build.outdated and any(run.scenario.retrain for run in suite.runs):
+        raise InputError(
+            f"{build.folder}: an earlier release generated its learner, and Python has an exact "
+            f"model only of today's. {how_to_renew(build)}"
+        )
     session = _Session(build, suite, connection, None if folder is None else Path(folder))
     try:
         session.run(pace)

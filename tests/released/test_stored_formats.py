@@ -1,6 +1,7 @@
 """What users stored with a release must open in every later one. Never change the samples."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from codegen.program import design_checksum, lower
 from firmware_sim.devices.compiled_harness import MachineLink, device_sources
 from firmware_sim.learner.compiled_learner import compiled_learner
 from firmware_sim.toolchain.host import load_library
+from residgen.actions.retraining import _learner
 from residgen.project.record import load_record
 from tests.support import FROZEN
 
@@ -94,3 +96,18 @@ def test_specs_with_the_keys_of_format_2_open():
     assert [one.limit for one in spec.conditions] == [50, 0]
     assert (spec.attack.lasting, spec.alarm.latch, spec.signals[1].period) == (True, True, 10)
     assert residgen.load_spec(FROZEN / "data_spec_v2.toml").alarm.false_alarm_share == 0.01
+
+
+def test_a_folder_of_the_first_release_is_judged_by_its_outputs_and_still_retrains(
+    build, tmp_path, cli
+):
+    """Its C has other lines than today's, and its learner other private functions."""
+    folder = shutil.copytree(build.folder, tmp_path / "old")
+    header = folder / "c/tanks_q31.h"
+    header.write_text(header.read_text().replace("SAMPLE_TIME 1.0", "SAMPLE_TIME 1.00"))
+    (folder / "c/tanks_qp.h").write_text("#error not today's")
+    shutil.copy(FROZEN / "design_v1.json", folder / "design.json")
+    status, _, err = cli("verify", folder)
+    assert status == 0 and "not their constants or the learner" in err
+    assert _learner(residgen.load_build(folder), "q31").report().learnt == 0
+    assert not residgen.load_build(build.folder).outdated
