@@ -38,12 +38,19 @@ def report_html(
 ) -> str:
     """Return the page."""
     design, evidence = record.design, record.evidence
-    shown = [("This detector", design, record.margin)]
+    weakest = evidence.weakest_attack
+    shown = [("This detector", design, record.margin, weakest)]
+    fading = None if evidence.learned else record.exposure.fading
+    if fading is not None and not np.allclose(fading.attack, weakest, rtol=0.01, atol=0):
+        title = (
+            f"An attack whose alarm does not last: {largest_terms(fading.attack, evidence.faults)}"
+        )
+        shown.append((title, design, None, fading.attack))
     if evidence.baseline is not None:
-        shown.append(("Model-only filter", evidence.baseline, evidence.baseline_margin))
+        shown.append(("Model-only filter", evidence.baseline, evidence.baseline_margin, weakest))
     panels = [
-        (title, margin, report_plots.response_chart(record, one, evidence.weakest_attack))
-        for title, one, margin in shown
+        (title, margin, report_plots.response_chart(record, one, attack))
+        for title, one, margin, attack in shown
     ]
     checks = verifications[0].checks if verifications else ()
     return render(

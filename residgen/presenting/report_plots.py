@@ -94,7 +94,8 @@ def unseen_charts(record: Record) -> list[Chart]:
             continue
         lines: dict[str, Line] = {}
         for kind, times in zip(("", " modelled"), between, strict=True):
-            shown = np.isfinite(times)
+            # The times rise, and a line ends with its first point beyond the edge.
+            shown = np.isfinite(times) & (np.cumsum(times > x.ticks[-1]) <= 1)
             lines[f"attacked{kind}"] = times[shown], own[0, shown]
             lines[f"clean{kind}"] = times[shown], own[1, shown]
         marks = [
