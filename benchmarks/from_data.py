@@ -15,7 +15,7 @@ from benchmarks.measuring import case, heading, row
 from benchmarks.monitors import MONITORS
 from firmware_sim.toolchain.host import scratch_folder
 from residgen.traces import read_blocks
-from synth.evidence.scorer import stretches
+from synth.arrays import stretches
 from synth.training.recording import by_run, joined
 
 Q31 = {"codegen": {"formats": ["q31"]}}

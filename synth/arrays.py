@@ -1,4 +1,4 @@
-"""Array types shared by every package, and the check that a user's array passes first."""
+"""Array types and helpers shared by every package, such as the check of a user's array."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,3 +25,9 @@ def finite_array(value: ArrayLike, name: str) -> Floats:
         )
         raise InputError(f"{name} has a NaN or an infinite value at {words.format(*place)}.")
     return array.astype(float)
+
+
+def stretches(flags: Flags) -> list[list[int]]:
+    """Return the start and the stop of each stretch of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())

@@ -78,7 +78,8 @@ def commissioned(
     ``synthesize`` makes one for normal operation, from recordings of the model's signals alone.
     """
     normal = [
-        _normal(site, one, role) for one, role in ((training, "train"), (calibration, "calibrate"))
+        in_normal_operation(site, one, role)
+        for one, role in ((training, "train"), (calibration, "calibrate"))
     ]
     design, evidence = synthesize(*normal)
     design = _with_conditions(site, without_idle_sections(design), calibration or training)
@@ -97,7 +98,7 @@ def commissioned(
     design = with_condition_costs(design, chain.from_iterable(recordings))
     design = with_backstops(design, site.model, site.attack)
 
-    levels = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
+    levels = design.thresholds
     promise, *raised = map(promises.guarantee, levels)
     cause = _cause(evidence, promise, survey)
     if promise.scale < 1 and (
@@ -166,7 +167,8 @@ def _stated(site: Site, promise: Guarantee) -> list[Floats]:
     return stated
 
 
-def _normal(site: Site, recording: Recording, role: str) -> Recording:
+def in_normal_operation(site: Site, recording: Recording, role: str) -> Recording:
+    """Return the model's signals where no condition applies; refuse if one always does."""
     if recording is None or not site.conditions:
         return recording
     blocks = NormalBlocks(recording, site.signals, site.conditions, len(site.model.signals))

@@ -50,7 +50,7 @@ class Precision:
 def precision(program: Program, drives: Sequence[Drive] = ()) -> Precision:
     """Work out one format's figures; ``drives`` are runs of the model through the whole range."""
     design = program.design
-    levels = np.array([one.warning or one.threshold for one in design.residuals])
+    levels = np.array([one.lowest_level for one in design.residuals])
     clean = _Comparison(program, design.excerpt, design.startup)
     runs = [_Comparison(program, one.readings[: 2 * LONGEST], one.settled) for one in drives]
     moving = np.max([0 * levels, *(one.error for one in runs)], axis=0)
@@ -76,11 +76,6 @@ def precision(program: Program, drives: Sequence[Drive] = ()) -> Precision:
         warnings=tuple(_warnings(program, clean.error / levels, moving / levels)),
         rounding=float((np.maximum(clean.error, moving) / levels).max()),
     )
-
-
-def coarseness_warnings(program: Program) -> list[str]:
-    """Say for which residuals rounding could raise a false alarm or hide the weakest attack."""
-    return list(precision(program).warnings)
 
 
 class _Comparison:

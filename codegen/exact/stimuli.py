@@ -44,8 +44,7 @@ def worst_case(design: Design, residual: Residual, row: int = 0) -> Floats:
     delay = min(row, residual.degree, 1)
     responses = row_responses(residual.pole, len(rows) - 1 + delay, length)[delay:, delay:]
     by_column, count = responses @ rows, len(design.signals)
-    longest = max(column.samples for column in design.columns)
-    by_signal = np.zeros((len(responses) + longest, count))
+    by_signal = np.zeros((len(responses) + design.longest_delay, count))
     for column, response in zip(design.columns, by_column.T, strict=True):
         by_signal[column.samples :][: len(response), column.signal] += response
     signs = np.where(by_signal < 0, -1.0, 1.0)[::-1]
@@ -79,8 +78,7 @@ def starters(design: Design, index: int) -> list[Floats]:
 
 def standard_runs(design: Design) -> dict[str, Floats]:
     """Return named runs of readings: realistic, random, extreme and invalid ones."""
-    longest = max(column.samples for column in design.columns)
-    length = design.hold + design.persistence + 2 * (design.window + longest) + 50
+    length = design.hold + design.persistence + 2 * (design.window + design.longest_delay) + 50
     clean = np.resize(design.excerpt, (length, len(design.signals)))
     attack = design.attack_signals
     attacked = np.resize(design.excerpt, attack.shape) + attack

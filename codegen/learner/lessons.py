@@ -34,7 +34,7 @@ def lesson(design: Design) -> Floats:
     fractions += 1e-6 * scattered(design, samples)
     fractions = _in_no_condition(design, fractions)
     norms = Reference(design).process(within_range(design, fractions)).energy.max(axis=0)
-    loudest = (norms / [one.warning or one.threshold for one in design.residuals]).max()
+    loudest = (norms / [one.lowest_level for one in design.residuals]).max()
     fractions *= _SHARE_OF_THRESHOLD / max(loudest, 0.02)
     return within_range(design, _in_no_condition(design, fractions))
 

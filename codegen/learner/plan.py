@@ -191,7 +191,7 @@ def make_plan(design: Design) -> Plan:
 
 def _goal(design: Design, index: int, response: Singles) -> Goal:
     problem, residual = learning_problem(design), design.residuals[index]
-    aim, unit = problem.aims[index], residual.warning or residual.threshold
+    aim, unit = problem.aims[index], residual.lowest_level
 
     def share(level: float) -> Single:
         # Under half the weakest attack's norm, no residual that is itself quiet can cancel its
@@ -238,7 +238,7 @@ def _schedule(design: Design) -> Schedule:
         return automatic if isinstance(setting, str) else setting
 
     transient = settling_time(residual.pole, residual.degree, _TRANSIENT_LEFT) + design.window
-    transient += max(column.samples for column in design.columns)
+    transient += design.longest_delay
     guard = chosen(settings.guard, design.window + design.persistence)
     return Schedule(
         interval=problem.interval,

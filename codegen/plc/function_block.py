@@ -98,11 +98,6 @@ class Block:
         return identifiers(one.name for one in self.program.design.conditions)
 
     @property
-    def changing(self) -> list[int]:
-        """The signals whose change starts a condition."""
-        return sorted({i for one in self.program.watched for i in one if one[i] is None})
-
-    @property
     def status_bits(self) -> dict[str, int]:
         """The place in the status word of each output that has one."""
         flags = status_flags(self.program.design)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from residgen.presenting.learned_summary import learned_verdict
-from residgen.presenting.wording import counted, duration, figure
+from residgen.presenting.wording import counted, duration, figure, within
 from residgen.project.record import Record
 from synth.alarm.guarantee import Guarantee
 from synth.alarm.unseen import Unseen
@@ -16,18 +16,14 @@ _RULE_OF_THREE = 3
 """With no event in a time T, a rate above 3 / T is ruled out with 95 % confidence."""
 
 
-def within(record: Record, delay: int) -> str:
-    """Return when an alarm has come, given the samples after the attack's first."""
-    return f"within {duration(delay * record.design.sample_time)}" if delay else "at once"
-
-
 def verdict(record: Record) -> str:
     """Say whether the stated attacks are met, and if not, why."""
     evidence, promise = record.evidence, record.evidence.guarantee
     if evidence.learned:
         return learned_verdict(record.design, evidence.learned)
     if promise.delay is not None:
-        text = f"In the model, every stated attack alarms {within(record, promise.delay)}"
+        when = within(promise.delay, record.design.sample_time)
+        text = f"In the model, every stated attack alarms {when}"
         weaker = any(one.guarantee.delay is None for one in evidence.conditions)
         return text + " in normal operation, but not under every condition" * weaker + "."
     weakest = largest_terms(promise.weakest_attack, record.model.faults)
@@ -41,7 +37,7 @@ def certain(record: Record, promise: Guarantee) -> str:
     attack, design = record.evidence.attack, record.design
     if promise.scale >= 1e9:
         return "some attacks of any size stay unseen" if promise.invisible else "no size is certain"
-    when = within(record, promise.within or design.window - 1)
+    when = within(promise.within or design.window - 1, design.sample_time)
     if attack is not None and attack.norm:
         return f"every mix longer than {figure(promise.scale * attack.norm)} alarms {when}"
     return f"steps above {figure(promise.scale)} times the stated size alarm {when}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from residgen.presenting.wording import counted, duration, figure
+from residgen.presenting.wording import counted, duration, figure, within
 from synth.detector.design import Design
 from synth.detector.reference import Reference
 from synth.evidence.contributions import Contributions
@@ -26,7 +26,8 @@ def learned_verdict(design: Design, learned: Learned) -> str:
         if len(delays) < len(stated):
             missed = [bias.signal for bias in stated if bias.stated_delay is None]
             return f"The stated bias on {_some(missed)} is not certain to alarm."
-        return f"On held-out recordings, each stated bias alarms {_within(design, max(delays))}."
+        when = within(max(delays), design.sample_time)
+        return f"On held-out recordings, each stated bias alarms {when}."
     seen = sum(bias.smallest is not None for bias in learned.biases)
     which = "each" if seen == len(learned.biases) else str(seen)
     return f"A large enough bias alarms on {which} of the {len(learned.biases)} signals."
@@ -114,10 +115,6 @@ def example_suspects(design: Design) -> tuple[str, ...]:
 
 def _passes(bias: Bias) -> bool:
     return bias.lasting is None or (bias.stated is not None and bias.lasting > bias.stated)
-
-
-def _within(design: Design, delay: int) -> str:
-    return f"within {duration(delay * design.sample_time)}" if delay else "at once"
 
 
 def _some(names: Sequence[str]) -> str:

@@ -20,7 +20,7 @@ from synth.alarm.fault_responses import memory_samples
 from synth.alarm.threshold import CONFIDENCE
 from synth.detector.design import Design, Signal
 from synth.detector.filtering import Sections, impulse_responses
-from synth.detector.readings import Columns
+from synth.detector.readings import Columns, as_changes
 from synth.names import largest_terms
 
 
@@ -84,16 +84,14 @@ def report_html(
 def _sensors(design: Design) -> list[_Sensor]:
     """Split the residuals, in thresholds, among the signals: each one's term on the whole."""
     attack = design.attack_signals[: design.attack_samples]
-    wraps = [signal.period is not None for signal in design.signals]
-    columns = Columns(design.delayed)(np.where(wraps, np.diff(attack, axis=0, prepend=0), attack))
-    owners = np.eye(len(design.signals))[[column.signal for column in design.columns]]
+    columns = Columns(design.delayed)(as_changes(attack, design.signals))
     response, noise = np.zeros((2, len(design.signals)))
     for one in design.residuals:
         rows, sections = one.rows / one.threshold, Sections(one.pole, one.degree)(columns)
-        terms = sum(part * row for part, row in zip(sections, rows, strict=True)) @ owners
+        terms = sum(part * row for part, row in zip(sections, rows, strict=True)) @ design.owners
         response += terms.sum(axis=1) @ terms
         pulses = impulse_responses(one.pole, one.degree, memory_samples(design)) @ rows
-        noise += np.sum(pulses**2, axis=0) @ owners * [s.noise**2 for s in design.signals]
+        noise += np.sum(pulses**2, axis=0) @ design.owners * [s.noise**2 for s in design.signals]
     shares = (values / (values.sum() or 1.0) for values in (response, noise))
     sensors = map(_Sensor, design.signals, *shares)
     return sorted(sensors, key=lambda sensor: -max(abs(sensor.attack), sensor.noise))

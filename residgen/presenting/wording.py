@@ -51,3 +51,8 @@ def labelled(rows: Sequence[tuple[str, str]], width: int = 100) -> str:
         )
         for label, text in rows
     )
+
+
+def within(delay: int, sample_time: float) -> str:
+    """Return when an alarm has come, given the samples after the attack's first."""
+    return f"within {duration(delay * sample_time)}" if delay else "at once"

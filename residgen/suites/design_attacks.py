@@ -10,7 +10,7 @@ from firmware_sim.loop import events
 from firmware_sim.plants.interface import Plant
 from residgen.project.record import Record
 from synth.alarm.fault_responses import Response
-from synth.alarm.unseen import Adversary, Shape
+from synth.alarm.unseen import Shape
 from synth.arrays import Floats
 from synth.errors import InputError, closest, quoted
 from synth.model.plant import Model
@@ -80,7 +80,7 @@ class Unseen(OfTheDesign):
                 f'the build has no condition "{self.condition}"{closest(self.condition, names)}. '
                 f"It has {quoted(names) or 'none'}."
             )
-        adversary = Adversary(design, record.model, record.evidence.attack)
+        adversary = record.exposure.adversary
         found = adversary.largest(self.shape, [None, *names].index(self.condition))
         beyond = "any" if abs(self.scale) == 1 else _BEYOND[found.limit]
         return events.Foreseen(

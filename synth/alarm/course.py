@@ -8,6 +8,7 @@ import numpy as np
 
 from synth.alarm.guarantee import Guarantee, guarantee, least_reach, weakest_mix
 from synth.arrays import Floats, Integers
+from synth.detector.filtering import window_sums
 from synth.filters.detectability import as_attack
 from synth.filters.objectives import Target
 
@@ -17,8 +18,8 @@ _MOST_TIMES = 40
 
 def window_reach(responses: Sequence[Floats], window: int) -> Floats:
     """Return the (samples, attacks) largest window norm of some (samples, attacks) responses."""
-    sums = np.cumsum(np.pad(np.square(responses), ((0, 0), (window, 0), (0, 0))), axis=1)
-    return np.asarray(np.sqrt(np.maximum(sums[:, window:] - sums[:, :-window], 0)).max(axis=0))
+    sums = np.max([window_sums(one**2, window) for one in responses], axis=0)
+    return np.asarray(np.sqrt(np.maximum(sums, 0)))
 
 
 def long_guarantee(

@@ -8,8 +8,8 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.detector.design import Design
-from synth.detector.filtering import settling_time
-from synth.detector.readings import Columns
+from synth.detector.filtering import settling_time, window_sums
+from synth.detector.readings import Columns, as_changes
 from synth.detector.reference import linear_part
 from synth.model.plant import Model
 from synth.model.responses import attack_signals
@@ -64,7 +64,7 @@ def design_readings(design: Design, model: Model, f: Floats, samples: int) -> Fl
 def memory_samples(design: Design) -> int:
     """Return the samples after which the filters and the window have forgotten a reading."""
     settling = max(settling_time(one.pole, one.degree, 1e-3) for one in design.residuals)
-    return design.window + settling + max(column.samples for column in design.columns)
+    return design.window + settling + design.longest_delay
 
 
 def step_response(design: Design, model: Model, f: Floats, samples: int | None = None) -> Response:
@@ -82,17 +82,10 @@ def step_response(design: Design, model: Model, f: Floats, samples: int | None =
 
 
 def _filtered(design: Design, readings: Floats) -> Response:
-    wraps = np.array([signal.period is not None for signal in design.signals])
-    deviations = np.where(wraps, np.diff(readings, axis=0, prepend=0), readings)
+    deviations = as_changes(readings, design.signals)
     columns = Columns(design.delayed)(deviations)
     rows = (linear_part(one)(columns).reshape(len(columns), -1) for one in design.residuals)
     return Response(deviations, tuple(rows))
-
-
-def window_sums(values: Floats, window: int) -> Floats:
-    """Return the sums of the last ``window`` samples along axis 0."""
-    sums = np.cumsum(values, axis=0)
-    return sums - np.concatenate([np.zeros_like(sums[:window]), sums[:-window]])
 
 
 def window_norms(rows: Floats, clip: float | None, window: int) -> Floats:

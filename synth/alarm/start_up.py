@@ -28,10 +28,9 @@ def with_hold(design: Design, peaks: Floats) -> Design:
     longest = min(max(_worst_hold(design, *pair) for pair in pairs), MAX_SAMPLE_COUNT)
     if longest <= design.startup:
         return design
-    delay = max(column.samples for column in design.columns)
     wraps = any(signal.period for signal in design.signals)
     degree = max(one.degree for one in design.residuals)
-    least = max(design.startup, delay + wraps + degree + design.window)
+    least = max(design.startup, design.longest_delay + wraps + degree + design.window)
     if least >= longest or not all(_only_fades(one, design.window) for one in design.residuals):
         return replace(design, startup=longest)
     return replace(design, startup=least, longest_startup=longest)
@@ -55,7 +54,7 @@ def _worst_hold(design: Design, residual: Residual, peak: float) -> int:
         tail = tails[:, delays == delay].sum(axis=1)
         missing[:delay] += tail[0]
         missing[delay : delay + len(tail) - 1] += tail[1:]
-    level = residual.warning or residual.threshold
+    level = residual.lowest_level
     # Summed from the end, since the first samples are many orders larger than the last.
     padded = np.append(np.zeros(design.window - 1), missing)[::-1, None]
     norms = window_norms(padded, None, design.window)[::-1]

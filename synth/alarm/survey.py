@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth.alarm.fault_responses import window_sums
 from synth.arrays import Flags, Floats, Integers
 from synth.detector.design import Design, Residual
-from synth.detector.filtering import Delays, Sections, steady_gains
+from synth.detector.filtering import Delays, Sections, steady_gains, window_sums
 from synth.detector.logic import NO_CONDITION, Conditions
 from synth.detector.readings import Columns, Deviations
 from synth.detector.reference import Statistic
@@ -123,7 +122,7 @@ class _Terms:
 
     def __init__(self, design: Design, residual: Residual) -> None:
         self._residual, self._window = residual, design.window
-        self._owners = _owners(design)
+        self._owners = design.owners
         self._sections = Sections(residual.pole, residual.degree)
         self._past = Delays(design.window - 1)
 
@@ -139,14 +138,9 @@ class _Terms:
         return np.sqrt(np.maximum(sums, 0))
 
 
-def _owners(design: Design) -> Flags:
-    """(columns, signals): which signal each column reads."""
-    return np.eye(len(design.signals), dtype=bool)[[column.signal for column in design.columns]]
-
-
 def _steady_terms(design: Design, residual: Residual) -> Floats:
     """Return the size of the residual for a constant unit deviation of each signal."""
-    rows = residual.rows @ _owners(design)
+    rows = residual.rows @ design.owners
     if residual.pooled:
         return np.asarray(np.linalg.norm(rows, axis=0))
     return np.asarray(np.abs(steady_gains(residual.pole, residual.degree) @ rows))

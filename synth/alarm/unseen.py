@@ -66,7 +66,7 @@ class Adversary:
 
     def largest(self, shape: Shape = "step", state: int = 0, scale: float = 1.0) -> Unseen:
         """Find it at ``scale`` times the alarm levels of normal operation (0) or of a condition."""
-        levels = scale * np.array([one.levels[state].threshold for one in self._design.residuals])
+        levels = scale * self._design.thresholds[state]
         rise = RAMP_WINDOWS * self._design.window if shape == "ramp" else 0
         if self.mixes:
             steps = [one.ramp(rise) if rise else one for one in self._steps]
@@ -94,7 +94,7 @@ class Adversary:
 
     def smallest_seen(self, f: Floats, state: int = 0) -> float | None:
         """Return the least multiple of a step that alarms; None if the sensors cannot read it."""
-        levels = np.array([one.levels[state].threshold for one in self._design.residuals])
+        levels = self._design.thresholds[state]
         alarm, reading = self._sizes(f, levels, 0)
         return alarm if alarm < min(reading, self._endless) else None
 

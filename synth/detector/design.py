@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.detector.filtering import section_rows
 from synth.detector.learning_problem import LearningProblem
 from synth.errors import InputError
@@ -164,12 +164,17 @@ class Residual:
         return self.taps if self.pooled else section_rows(self.taps, self.pole)
 
     @property
+    def lowest_level(self) -> float:
+        """In normal operation: the warning's level, or without one the threshold."""
+        return self.warning or self.threshold
+
+    @property
     def calm(self) -> float:
         """The window norm at which a reset has died away: half the lowest level's energy.
 
         A pool has no memory, and its clean norm is near its level, so the level itself will do.
         """
-        return float((self.warning or self.threshold) * (1 if self.pooled else 0.5**0.5))
+        return float(self.lowest_level * (1 if self.pooled else 0.5**0.5))
 
     @property
     def levels(self) -> tuple[Levels, ...]:
@@ -237,6 +242,21 @@ class Design:
     def columns(self) -> tuple[Delayed, ...]:
         """The signal and the delay of every column of the filters."""
         return (*(Delayed(index, 0) for index in range(len(self.signals))), *self.delayed)
+
+    @property
+    def owners(self) -> Flags:
+        """(columns, signals): which signal each column reads."""
+        return np.eye(len(self.signals), dtype=bool)[[column.signal for column in self.columns]]
+
+    @property
+    def longest_delay(self) -> int:
+        """The samples by which the oldest column lags."""
+        return max((column.samples for column in self.delayed), default=0)
+
+    @property
+    def thresholds(self) -> Floats:
+        """(1 + conditions, residuals): in normal operation, then under each condition."""
+        return np.array([[one.threshold for one in r.levels] for r in self.residuals]).T
 
     @property
     def hold(self) -> int:

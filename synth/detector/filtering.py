@@ -156,3 +156,9 @@ def direct_taps(rows: Floats, pole: float) -> Floats:
     degree = len(rows) - 1
     to_lags = substitution(degree, -pole, 1.0)[::-1, ::-1] / (1 - pole) ** degree
     return np.tensordot(to_lags, rows, 1)
+
+
+def window_sums(values: Floats, window: int) -> Floats:
+    """Return the sums of the last ``window`` samples along axis 0."""
+    sums = np.cumsum(values, axis=0)
+    return sums - np.concatenate([np.zeros_like(sums[:window]), sums[:-window]])

@@ -63,3 +63,9 @@ class Columns:
         later = (extended[self._depth - one.samples :, one.signal] for one in self._delayed)
         columns = np.column_stack([deviations, *(values[:samples] for values in later)])
         return columns.astype(deviations.dtype)
+
+
+def as_changes(deviations: Floats, signals: Sequence[Signal]) -> Floats:
+    """Return (samples, signals) deviations from rest, with the change of each signal that wraps."""
+    wraps = [signal.period is not None for signal in signals]
+    return np.where(wraps, np.diff(deviations, axis=0, prepend=0), deviations)

@@ -59,8 +59,8 @@ class Contributions:
         sections = zip(
             Sections(residual.pole, residual.degree)(columns), residual.rows, strict=True
         )
-        owners = np.eye(len(design.signals))[[column.signal for column in design.columns]]
-        terms = np.sum([values * row for values, row in sections], axis=0)[shown - first :] @ owners
+        by_column = np.sum([values * row for values, row in sections], axis=0)[shown - first :]
+        terms = by_column @ design.owners
         terms -= terms[: max((rise - shown) // 2, 1)].mean(axis=0) * (rise > design.window)
         total = terms.sum(axis=1)
         sizes = np.maximum(np.linalg.norm(terms, axis=0), np.linalg.norm(total))

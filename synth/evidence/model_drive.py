@@ -17,7 +17,7 @@ from synth.model import progress
 from synth.model.balancing import null_space, or_one
 from synth.model.plant import Model
 from synth.model.polynomials import side_by_side, values_at
-from synth.model.responses import LARGEST, Motion
+from synth.model.responses import LARGEST, Motion, wrapped
 
 FAR_BELOW = 0.1
 """The share of its lowest level that a residual may reach without noise or fault."""
@@ -65,7 +65,7 @@ def check_quiet(design: Design, evidence: Evidence, model: Model) -> tuple[str, 
     if not claims.any():
         return ()
     progress.begin("driving the design with its model", model.H.shape[1])
-    levels, shares = [one.warning or one.threshold for one in design.residuals], 0.0 * claims
+    levels, shares = [one.lowest_level for one in design.residuals], 0.0 * claims
     for drive in drives(design, model):
         energy = Reference(design).process(drive.readings).energy[drive.settled :]
         shares = np.maximum(shares, claims * energy.max(axis=0, initial=0) / levels)
@@ -105,7 +105,7 @@ class _Sensors:
         self.ranges = UNMEASURED * self.units
         self.ranges[unknowns:][self._columns] = stated
         settling = max(settling_time(one.pole, one.degree, 1e-9) for one in design.residuals)
-        self.delay = design.window + max(one.samples for one in design.columns)
+        self.delay = design.window + design.longest_delay
         self.settled = 2 * settling + self.delay
 
     def usage(self, unknowns: Floats, deviations: Floats) -> Floats:
@@ -119,10 +119,7 @@ class _Sensors:
         """Return the readings, after one at rest that sets any operating point of "first"."""
         values = np.zeros((len(deviations) + 1, len(self.design.signals)))
         values[1:, self._read] = deviations[:, self._columns]
-        for index, signal in enumerate(self.design.signals):
-            values[:, index] = (
-                values[:, index] % signal.period if signal.period else values[:, index]
-            )
+        values = wrapped(values, [signal.period for signal in self.design.signals])
         return values + [signal.centre for signal in self.design.signals]
 
 

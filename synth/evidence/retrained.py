@@ -63,14 +63,13 @@ def retrained(
     assert design.learning is not None
     attack, count = evidence.attack or design.learning.attack, len(design.learning.aims)
     coverage = Coverage(design, model, attack)
-    thresholds = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
-    promise, *raised = map(coverage.guarantee, thresholds)
+    promise, *raised = map(coverage.guarantee, design.thresholds)
     samples = len(design.attack_signals)
     attacked = design_readings(design, model, promise.weakest_attack, samples)
     design = with_backstops(replace(design, attack_signals=attacked), model, attack)
     if design.longest_startup:
         # No recording shows the new filters' peaks, so the reset gets the least room.
-        levels = np.array([one.warning or one.threshold for one in design.residuals])
+        levels = np.array([one.lowest_level for one in design.residuals])
         design = with_hold(replace(design, longest_startup=0), levels)
     residuals = [one if one.signature else replace(one, peak=0.0) for one in evidence.residuals]
     residuals[:count] = (replace(one, checks=None, calibration=None) for one in residuals[:count])

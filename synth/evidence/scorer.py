@@ -9,7 +9,7 @@ import numpy as np
 
 from synth.alarm.fault_responses import memory_samples
 from synth.alarm.threshold import YEAR
-from synth.arrays import Flags, Floats
+from synth.arrays import Flags, Floats, stretches
 from synth.detector.design import Design
 from synth.detector.logic import Judge
 from synth.detector.reference import Detection, level_table
@@ -141,12 +141,6 @@ def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def stretches(flags: Flags) -> list[list[int]]:
-    """Return the start and the stop of each stretch of true flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return list(edges.reshape(-1, 2).tolist())
-
-
 def _first(flags: Flags) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
@@ -157,8 +151,8 @@ class Scorer:
     def __init__(self, design: Design, evidence: Evidence) -> None:
         self._design, self._evidence = design, evidence
         # A slow check beside a pool would excuse alarms for hundreds of samples.
-        lags = max(column.samples for column in design.columns)
-        self._recovery = design.window + lags if design.pools else memory_samples(design)
+        quick = design.window + design.longest_delay
+        self._recovery = quick if design.pools else memory_samples(design)
         self._levels = np.array([level_table(residual) for residual in design.residuals])
         self._attacks: list[Episode] = []
         self._false_alarms: list[FalseAlarm] = []

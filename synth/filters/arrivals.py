@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synth.arrays import Floats
-from synth.detector.filtering import step_responses
+from synth.detector.filtering import step_responses, window_sums
 from synth.filters.decoupling import Basis, Numerator, decoupling_basis
 from synth.filters.fit import Fit
 from synth.filters.objectives import Target
@@ -44,8 +44,7 @@ class Followed(Fit):
         response = self.response(self.target, self.span)
         if not self.target.separately and response.shape[1] > 1:
             return weakest_of_bank([response[-window:]], self.target)[0]
-        sums = np.cumsum(np.pad(response**2, ((window, 0), (0, 0))), axis=0)
-        peaks = np.sqrt((sums[window:] - sums[:-window]).max(axis=0, keepdims=True))
+        peaks = np.sqrt(window_sums(response**2, window).max(axis=0, keepdims=True))
         return weakest_of_bank([peaks], self.target)[0]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from synth.alarm.guarantee import Guarantee
 from synth.arrays import Flags, Floats
 from synth.detector.design import Design
-from synth.detector.filtering import Filter, settling_time
+from synth.detector.filtering import Filter, settling_time, window_sums
 from synth.evidence.learned import Bias
 from synth.from_data.held_out import HeldOut
 
@@ -94,8 +94,7 @@ class BiasTrials:
         values = np.zeros((len(columns), len(self._slow)))
         for index, one in enumerate(self._slow):
             values[:, index] = Filter(one.rows[:, own], one.pole)(columns)
-        before = np.zeros((design.window, len(self._slow)))
-        slow = np.sqrt(_window_sums(np.vstack([before, values**2]).T, design.window).T)
+        slow = np.sqrt(np.maximum(window_sums(values**2, design.window), 0))
         return _Response(rows.any(axis=0), rows[:, rows.any(axis=0)], slow)
 
     def _energies(self, response: _Response, size: float) -> Floats:
@@ -107,7 +106,7 @@ class BiasTrials:
         others[:, window:] -= self._squares[:, window:, response.touched].sum(axis=2)
         sums = np.tile(others, (2, 1))
         sums[:, window:] += np.minimum(moved**2, self._clip**2).sum(axis=2)
-        return _window_sums(sums, window)
+        return np.maximum(window_sums(sums.T, window)[window:].T, 0)
 
     def _delay(self, response: _Response, size: float) -> int | None:
         persistence = self._design.persistence
@@ -121,16 +120,9 @@ class BiasTrials:
         return bool(slow or self._energies(response, size)[:, -1].min() > self._levels[0] ** 2)
 
 
-def _window_sums(values: Floats, window: int) -> Floats:
-    """Return the sums over each window of axis 1 that ends after the first one."""
-    sums = np.cumsum(values, axis=1)
-    return np.asarray(np.maximum(sums[:, window:] - sums[:, :-window], 0))
-
-
 def _rises(above: Flags, persistence: int) -> Floats:
     """Return for each row the sample in which an alarm rises; infinite when none does."""
-    streak = _window_sums(np.pad(above, ((0, 0), (persistence, 0))).astype(float), persistence)
-    full = streak == persistence
+    full = np.equal(window_sums(above.T.astype(float), persistence).T, persistence)
     return np.where(full.any(axis=1), full.argmax(axis=1), np.inf)
 
 

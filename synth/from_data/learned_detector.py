@@ -12,7 +12,7 @@ from synth.alarm.fault_responses import design_readings
 from synth.alarm.guarantee import Guarantee
 from synth.alarm.placement import LEAST_GAP
 from synth.arrays import Floats
-from synth.commissioning import Recording, Site, commissioned
+from synth.commissioning import Recording, Site, commissioned, in_normal_operation
 from synth.detector.design import Design
 from synth.errors import InputError, NoFilterError
 from synth.evidence.findings import Evidence, ResidualEvidence
@@ -24,7 +24,6 @@ from synth.from_data.normal_design import NormalDesign, normal_design
 from synth.from_data.ringing import above_ringing
 from synth.from_data.sensing import as_sensed, centred, facts_of
 from synth.settings import FilterSettings
-from synth.training.normal import NormalBlocks
 from synth.training.recording import Block
 
 
@@ -38,13 +37,7 @@ def learn_detector(
     count, each = len(site.model.signals), (site.attack and site.attack.each) or {}
     stated = np.array([each.get(signal, 0.0) for signal in site.model.signals])
     training, more = as_sensed(training, site.signals), more and as_sensed(more, site.signals)
-    normal = NormalBlocks(training, site.signals, site.conditions, count)
-    facts = facts_of(normal if site.conditions else training, count)
-    if not facts.samples:
-        raise InputError(
-            "a [[condition]] applies in every sample of [traces] train, so none shows normal "
-            "operation. Check its level and its signals' operating points."
-        )
+    facts = facts_of(in_normal_operation(site, training, "train") or (), count)
     if facts.constant.all():
         raise InputError("no signal ever changes in [traces] train, so there is nothing to learn.")
     signals = centred(site.signals, site.conditions, facts, (training, more or ()), stated)
@@ -76,23 +69,23 @@ def _clipping_hides(design: Design, evidence: Evidence) -> bool:
 def _finished(
     site: Site, brief: Brief, training: Iterable[Block], more: Recording
 ) -> tuple[Design, Evidence]:
-    found: list[NormalDesign] = []
+    found: list[tuple[NormalDesign, Floats]] = []
 
     def synthesize(normal: Recording, calibration: Recording) -> tuple[Design, Evidence]:
         own = normal_design(brief, normal or (), calibration or ())
         # For a rate of false alarms, commissioning itself allows for the ringing.
         if site.conditions and site.alarm.false_alarm_share and own.calibrations[0]:
             own = replace(own, design=above_ringing(site, own, chain(training, more or ())))
-        found.append(own)
-        return _first_evidence(brief, own)
+        weakest = _weakest(brief, own)
+        found.append((own, weakest))
+        return _first_evidence(brief, own, weakest)
 
     # Without the attacks, commissioning leaves the guarantee to the trials on recorded data.
     # Its hold, for any start within range, would take ten memories of the slowest check.
     plain = replace(site, attack=None, alarm=replace(site.alarm, startup=0))
     design, evidence = commissioned(plain, synthesize, training, more)
-    return _with_trials(
-        site, brief, found[0], _with_weakest(design, _weakest(brief, found[0])), evidence
-    )
+    own, weakest = found[0]
+    return _with_trials(site, brief, own, _with_weakest(design, weakest), evidence)
 
 
 def _weakest(brief: Brief, normal: NormalDesign) -> Floats:
@@ -114,10 +107,10 @@ def _with_weakest(design: Design, weakest: Floats) -> Design:
     return replace(design, residuals=tuple(replace(one, weakest=own) for one, own in pairs))
 
 
-def _first_evidence(brief: Brief, normal: NormalDesign) -> tuple[Design, Evidence]:
+def _first_evidence(brief: Brief, normal: NormalDesign, weakest: Floats) -> tuple[Design, Evidence]:
     """Return what commissioning needs. Without a stated bias, two levels get the least gap."""
     design, names = normal.design, normal.design.signal_names
-    levels, weakest = np.array([one.threshold for one in design.residuals]), _weakest(brief, normal)
+    levels = np.array([one.threshold for one in design.residuals])
     reach = float(min((weakest / levels)[weakest > 0], default=0.0))
     weakest = np.where(weakest > 0, weakest, LEAST_GAP**2 * levels)
     if design.residuals[0].clip:
@@ -143,10 +136,9 @@ def _with_trials(
 ) -> tuple[Design, Evidence]:
     """Find the biases that alarm at the final levels, in normal operation and each condition."""
     stated = [size or None for size in brief.stated.tolist()]
-    states = np.array([[one.threshold for one in r.levels] for r in design.residuals]).T
-    lower = np.array([r.warning or r.threshold for r in design.residuals])
+    lower = np.array([r.lowest_level for r in design.residuals])
     found, promises = [], []
-    for levels in [*states, *[lower] * design.warns]:
+    for levels in [*design.thresholds, *[lower] * design.warns]:
         trials = BiasTrials(design, normal.seen, brief.room, levels)
         found.append(tuple(trials.bias(signal, size) for signal, size in enumerate(stated)))
         promises.append(promise(trials, design, found[-1]))
@@ -161,7 +153,7 @@ def _with_trials(
     names = site.model.signals
     learned = Learned(
         samples=normal.trained,
-        lags=max(column.samples for column in design.columns),
+        lags=design.longest_delay,
         constant=tuple(compress(names, brief.facts.constant)),
         on_off=tuple(compress(names, brief.facts.on_off)),
         held_out_share=float((normal.seen.norms > lower).any(axis=1).mean()),

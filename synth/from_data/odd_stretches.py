@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from synth.arrays import Flags, Floats
+from synth.arrays import Flags, Floats, stretches
 from synth.errors import quoted
-from synth.evidence.scorer import stretches
 from synth.from_data.held_out import KEPT
 from synth.from_data.samples import Samples
 from synth.from_data.slow_filters import row_stream

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from synth.alarm.course import long_guarantee
 from synth.alarm.guarantee import Guarantee, excursions
 from synth.alarm.levels import Levels, levels
 from synth.alarm.threshold import YEAR, Calibrator, missing_noise
+from synth.arrays import Floats
 from synth.detector.filtering import steady_gains
 from synth.errors import CheckError, InputError, NoFilterError, ResidgenError
 from synth.filters.arrivals import lateness, span_of
@@ -49,6 +51,11 @@ class Data:
     training: Runs
     held_out: Runs
     trial: bool = False
+
+    @cached_property
+    def missing_noise(self) -> Floats:
+        """The declared noise that the held-out runs lack; the same for every candidate."""
+        return missing_noise(self.held_out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +104,9 @@ def calibrated(problem: Problem, data: Data, fits: list[Fit]) -> Candidate:
     window = problem.filter.window
     rate = problem.alarm.false_alarms_per_year / len(fits) * problem.model.sample_time / YEAR
     share = problem.alarm.false_alarm_share and problem.alarm.false_alarm_share / len(fits)
-    noise = missing_noise(data.held_out)
-    calibrator = Calibrator(data.held_out, window, min(rate, 1.0), noise, share, not data.trial)
+    calibrator = Calibrator(
+        data.held_out, window, min(rate, 1.0), data.missing_noise, share, not data.trial
+    )
     found = [levels(problem.alarm, calibrator, data.training, fit.taps, fit.pole) for fit in fits]
     target = main_target(problem, fits[0].space.basis)
     responses = [

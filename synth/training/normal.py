@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from synth.arrays import stretches
 from synth.detector.design import Condition, Signal
 from synth.detector.logic import NO_CONDITION, Conditions
 from synth.detector.readings import Deviations
@@ -33,8 +32,7 @@ class NormalBlocks:
                 if block.starts_run and not block.resumes:
                     deviations = Deviations(self.signals)
                 normal = which(deviations(block.values)[0])[0] == NO_CONDITION
-                edges = np.flatnonzero(np.diff(normal, prepend=False, append=False))
-                for start, stop in edges.reshape(-1, 2):
+                for start, stop in stretches(normal):
                     starts = bool(start) or not unbroken
                     values = block.values[start:stop, : self.columns]
                     resumes = starts and (begun or block.resumes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.detector.design import Delayed, Signal
-from synth.detector.readings import Columns, Deviations
+from synth.detector.readings import Columns, Deviations, as_changes
 from synth.training.recording import Block, by_run
 
 PIECE = 4096
@@ -63,8 +63,7 @@ class Runs:
         found = np.pad(responses[:, :own], ((0, self.lead_in), (0, 0)))
         for one, response in zip(self.delayed, responses.T[own:], strict=True):
             found[one.samples :][: len(response), one.signal] += response
-        wraps = [signal.period is not None for signal in self.readings]
-        return np.where(wraps, np.diff(found, axis=0, prepend=0), found)
+        return as_changes(found, self.readings)
 
     def read(self, head: int = 0) -> Iterator[Run]:
         """Yield each run, with at least ``head`` samples in its head if it has as many."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from codegen.exact.exact_model import ExactModel
-from codegen.exact.precision import coarseness_warnings
+from codegen.exact.precision import precision
 from codegen.exact.stimuli import scattered, within_range, worst_case
 from codegen.formats.sections import row_responses
 from codegen.options import CodeOptions
@@ -129,9 +129,9 @@ def test_a_generous_full_scale_makes_q15_too_coarse():
     wide = replace(
         design, signals=tuple(replace(s, full_scale=300 * s.full_scale) for s in design.signals)
     )
-    assert not any(coarseness_warnings(lower(design, name)) for name in FORMATS)
-    assert not coarseness_warnings(lower(wide, "q31"))
-    (warning,) = coarseness_warnings(lower(wide, "q15"))
+    assert not any(precision(lower(design, name)).warnings for name in FORMATS)
+    assert not precision(lower(wide, "q31")).warnings
+    (warning,) = precision(lower(wide, "q15")).warnings
     assert 'q15 is too coarse for the residual "r0": on clean data' in warning
 
 
@@ -139,5 +139,5 @@ def test_a_bound_that_could_hide_the_weakest_attack_is_a_warning():
     design = random_design()
     residual = design.residuals[0]
     narrow = replace(design, residuals=(replace(residual, weakest=1.01 * residual.threshold),))
-    (warning,) = coarseness_warnings(lower(narrow, "q15"))
+    (warning,) = precision(lower(narrow, "q15")).warnings
     assert "could hide the weakest attack" in warning

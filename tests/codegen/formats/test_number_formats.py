@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from codegen.exact.precision import coarseness_warnings
+from codegen.exact.precision import precision
 from codegen.formats.floating import fused_multiply_add
 from codegen.options import CodeOptions
 from codegen.program import FORMATS, design_checksum, lower
@@ -69,7 +69,7 @@ def test_a_pole_that_a_format_can_hardly_tell_from_one_is_refused_or_called_too_
     with pytest.raises(InputError, match=r"f32 cannot hold .* too near the unit circle"):
         lower(design, "f32")
     for name in ("q31", "q15"):
-        assert "too coarse" in coarseness_warnings(lower(design, name))[0]
+        assert "too coarse" in precision(lower(design, name)).warnings[0]
 
 
 def test_f32_refuses_a_filter_whose_energy_would_overflow():
